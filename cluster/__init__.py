@@ -1,0 +1,1 @@
+"""Dask: getting workers, keeping them fed, surviving their death."""

@@ -1,0 +1,18 @@
+"""The one error that bad input raises."""
+
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Input that cannot be used. Each problem names its place and its fix."""
+
+    def __init__(self, source: str, problems: str | Iterable[str]) -> None:
+        self.source = source
+        self.problems = (problems,) if isinstance(problems, str) else tuple(problems)
+        super().__init__(source, self.problems)
+
+    def __str__(self) -> str:
+        if len(self.problems) == 1:
+            return f"{self.source}: {self.problems[0]}"
+        listed = "".join(f"\n  - {problem}" for problem in self.problems)
+        return f"{self.source} has {len(self.problems)} problems:{listed}"

@@ -1,0 +1,1 @@
+"""The Parquet store, statistics, charts and the report."""

@@ -1,0 +1,5 @@
+"""Commands that turn results into tables and reports."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,5 @@
+"""Commands on one market."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,5 @@
+"""Commands on study files."""
+
+import typer
+
+app = typer.Typer()

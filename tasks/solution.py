@@ -1,0 +1,144 @@
+"""The record of one market solved in its three variants."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, get_args
+
+from .plan import Outcome
+
+Rules = Literal["rational", "published"]
+Variant = Literal["main", "no_bundling", "no_cross_selling"]
+Status = Literal["optimal", "time_limit", "failed"]
+
+RULES: tuple[Rules, ...] = get_args(Rules)
+VARIANTS: tuple[Variant, ...] = get_args(Variant)
+
+
+@dataclass(frozen=True)
+class VariantSolution:
+    """One variant's best plan. `bound` is a proven ceiling on the profit of any plan."""
+
+    status: Status
+    outcome: Outcome | None = None
+    bound: float | None = None
+    seconds: float | None = None
+    error: str | None = None
+
+    @property
+    def profit(self) -> float | None:
+        return self.outcome.profit if self.outcome else None
+
+    @property
+    def size(self) -> int | None:
+        """How many products are carried; the bundle itself is not counted."""
+        return len(self.outcome.plan.assortment) if self.outcome else None
+
+    @property
+    def gap(self) -> float | None:
+        """The share of the bound that the plan may fall short by."""
+        if self.profit is None or self.bound is None:
+            return None
+        return (self.bound - self.profit) / self.bound if self.bound > 0 else 0.0
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A market's three plans. Losses and regret are in percent of the `main` profit."""
+
+    rules: Rules
+    main: VariantSolution
+    no_bundling: VariantSolution
+    no_cross_selling: VariantSolution
+    regret_no_cross_selling: float | None = None
+
+    @property
+    def variants(self) -> dict[Variant, VariantSolution]:
+        return {variant: getattr(self, variant) for variant in VARIANTS}
+
+    @property
+    def status(self) -> Status:
+        """The worst of the three variants' statuses."""
+        statuses = {solved.status for solved in self.variants.values()}
+        if "failed" in statuses:
+            return "failed"
+        return "time_limit" if "time_limit" in statuses else "optimal"
+
+    @property
+    def error(self) -> str | None:
+        errors = {variant: each.error for variant, each in self.variants.items() if each.error}
+        if len(errors) == len(VARIANTS) and len(set(errors.values())) == 1:
+            return self.main.error
+        return "; ".join(f"{variant}: {error}" for variant, error in errors.items()) or None
+
+    @property
+    def loss_no_bundling(self) -> float | None:
+        return percent_lost(self.main.profit, self.no_bundling.profit)
+
+    @property
+    def loss_no_cross_selling(self) -> float | None:
+        return percent_lost(self.main.profit, self.no_cross_selling.profit)
+
+    def to_row(self) -> dict[str, Any]:
+        """The result columns, as plain values that JSON and Parquet take."""
+        row: dict[str, Any] = {
+            "rules": self.rules,
+            "status": self.status,
+            "loss_no_bundling": self.loss_no_bundling,
+            "loss_no_cross_selling": self.loss_no_cross_selling,
+            "regret_no_cross_selling": self.regret_no_cross_selling,
+        }
+        for variant, solved in self.variants.items():
+            row |= {f"{name}_{variant}": value for name, value in _columns(solved).items()}
+        return row | {"error": self.error}
+
+
+def failed_solution(rules: Rules, error: str) -> Solution:
+    """The record of a scenario that gave no plan at all."""
+    failed = VariantSolution("failed", error=error)
+    return Solution(rules, failed, failed, failed)
+
+
+def percent_lost(main: float | None, other: float | None) -> float | None:
+    if not main or other is None:
+        return None
+    return 100 * (main - other) / main
+
+
+def _columns(solved: VariantSolution) -> dict[str, Any]:
+    outcome = solved.outcome
+    return {
+        "status": solved.status,
+        "profit": solved.profit,
+        "bound": solved.bound,
+        "size": solved.size,
+        "seconds": solved.seconds,
+        "bundle_price": outcome.plan.bundle_price if outcome else None,
+        "bundle_demand": outcome.demand(None) if outcome else None,
+        "products": _products(outcome) if outcome else None,
+        "purchases": _purchases(outcome) if outcome else None,
+    }
+
+
+def _products(outcome: Outcome) -> list[dict[str, Any]]:
+    return [
+        {
+            "category": item[0],
+            "product": item[1],
+            "price": outcome.plan.prices.get(item),
+            "in_bundle": item in outcome.plan.bundle,
+            "demand": outcome.demand(item),
+        }
+        for item in outcome.plan.assortment
+    ]
+
+
+def _purchases(outcome: Outcome) -> list[dict[str, Any]]:
+    return [
+        {
+            "segment": bought.segment,
+            "shopper": bought.shopper,
+            "category": bought.item[0] if bought.item else None,
+            "product": bought.item[1] if bought.item else None,
+            "volume": bought.volume,
+        }
+        for bought in outcome.purchases
+    ]
