@@ -2,5 +2,6 @@
 
 from .errors import InputError
 from .market import Bundle, Category, Market, Product
+from .market_files import load_market, save_market
 
-__all__ = ["Bundle", "Category", "InputError", "Market", "Product"]
+__all__ = ["Bundle", "Category", "InputError", "Market", "Product", "load_market", "save_market"]

@@ -1,19 +1,62 @@
 """What a market is."""
 
-from typing import Annotated, Self
+import unicodedata
+from collections import Counter
+from collections.abc import Iterator, Sequence, Sized
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    ModelWrapValidatorHandler,
+    model_validator,
+)
 
-Amount = Annotated[float, Field(ge=0, allow_inf_nan=False)]
-Fraction = Annotated[float, Field(ge=0, le=1, allow_inf_nan=False)]
+from .errors import InputError
+from .limits import MAX_AMOUNT, MAX_NAME_LENGTH, market_size_problems
+from .numbers import shown
+from .validation import Location, part_of, place, validated_by
+
+
+def tidy_name(text: str) -> str:
+    """One spelling for names that look the same, so that they match from file to file."""
+    return unicodedata.normalize("NFC", " ".join(text.split()))
+
+
+def checked_name(text: str) -> str:
+    name = tidy_name(text)
+    if not 0 < len(name) <= MAX_NAME_LENGTH:
+        raise ValueError(f"a name needs 1 to {MAX_NAME_LENGTH} characters, not {len(name)}")
+    if not name.isprintable() and any(unicodedata.category(c) in ("Cc", "Cs") for c in name):
+        raise ValueError(f"the name {shown(name)} holds a control character; remove it")
+    return name
+
+
+Name = Annotated[str, Field(coerce_numbers_to_str=True), AfterValidator(checked_name)]
+# Strict, or `true` would count as 1.
+Amount = Annotated[float, Field(ge=0, le=MAX_AMOUNT, allow_inf_nan=False, strict=True)]
+Fraction = Annotated[float, Field(ge=0, le=1, allow_inf_nan=False, strict=True)]
 
 
 class _Part(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
+    if not TYPE_CHECKING:  # type checkers keep the signature made from the fields
+
+        def __init__(self, /, **values):
+            build = super().__init__
+            validated_by(lambda data: build(**data), type(self), values, type(self).__name__)
+
+        # Without this, pydantic would call __init__ for each part of a market that it reads.
+        __init__.__pydantic_base_init__ = True
+
 
 class Product(_Part):
-    name: str
+    """Costs, and what each segment would pay when shopping directly and when cross-sold."""
+
+    name: Name
     unit_cost: Amount
     fixed_cost: Amount = 0.0
     reservation_price: tuple[Amount, ...]
@@ -21,28 +64,130 @@ class Product(_Part):
 
 
 class Category(_Part):
-    name: str
+    """Rival products, with each segment's volume and the share of it that is cross-sold."""
+
+    name: Name
     size: tuple[Amount, ...]
     cross_sell: tuple[Fraction, ...] | None = None
-    products: tuple[Product, ...]
+    products: tuple[Product, ...] = Field(min_length=1)
+
+    def __repr__(self) -> str:
+        return f"<Category {self.name!r}: {_listed([each.name for each in self.products])}>"
 
 
 class Bundle(_Part):
+    """What offering a bundle costs, and each segment's volume for it."""
+
     fixed_cost: Amount = 0.0
     size: tuple[Amount, ...]
     cross_sell: tuple[Fraction, ...] | None = None
 
 
 class Market(_Part):
-    """Segments, categories (the first is primary) and, if one can be offered, the bundle."""
+    """Segments, categories (the first is primary) and, if one can be offered, the bundle.
 
-    segments: tuple[str, ...]
-    categories: tuple[Category, ...]
+    Outside the primary category `cross_sell` and `cross_reservation_price` are always filled in.
+    """
+
+    segments: tuple[Name, ...] = Field(min_length=1)
+    categories: tuple[Category, ...] = Field(min_length=1)
     bundle: Bundle | None = None
 
-    @model_validator(mode="after")
-    def _one_size_for_each_segment(self) -> Self:
-        for category in self.categories:
-            if len(category.size) != len(self.segments):
-                raise ValueError(f"{category.name}: size needs one number for each segment")
-        return self
+    @property
+    def shape(self) -> str:
+        """The numbers of segments and of products in each category, as in `2seg-5x7x5`."""
+        return shape_label(len(self.segments), [len(each.products) for each in self.categories])
+
+    def __repr__(self) -> str:
+        categories = _listed([each.name for each in self.categories])
+        bundle = "a bundle can be offered" if self.bundle else "no bundle"
+        segments = _listed(self.segments)
+        return f"<Market {self.shape}: segments {segments}; categories {categories}; {bundle}>"
+
+    __str__ = __repr__
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _check_and_complete(cls, data: Any, build: ModelWrapValidatorHandler[Self]) -> Self:
+        products = [len(_items(each, "products")) for each in _items(data, "categories")]
+        if too_large := market_size_problems(len(_items(data, "segments")), products):
+            raise InputError("market", too_large)
+        try:
+            market = validated_by(build, cls, data, "market")
+        except InputError as error:
+            raise InputError("market", [*error.problems, *_mismatches(data)]) from None
+        if mismatches := list(_mismatches(market)):
+            raise InputError("market", mismatches)
+        market._fill_defaults()
+        return market
+
+    def _fill_defaults(self) -> None:
+        zeros = (0.0,) * len(self.segments)
+        primary, *secondary = self.categories
+        completed = (primary, *(_completed(category, zeros) for category in secondary))
+        object.__setattr__(self, "categories", completed)
+        if self.bundle and self.bundle.cross_sell is None:
+            object.__setattr__(self, "bundle", self.bundle.model_copy(update={"cross_sell": zeros}))
+
+
+def shape_label(segments: int, products: Sequence[int]) -> str:
+    return f"{segments}seg-{'x'.join(map(str, products))}"
+
+
+def _completed(category: Category, zeros: tuple[float, ...]) -> Category:
+    products = tuple(
+        product
+        if product.cross_reservation_price
+        else product.model_copy(update={"cross_reservation_price": product.reservation_price})
+        for product in category.products
+    )
+    cross_sell = category.cross_sell or zeros
+    return category.model_copy(update={"products": products, "cross_sell": cross_sell})
+
+
+def _listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - 4} more" if len(names) > 5 else ""
+    return ", ".join(names[:4] if more else names) + more
+
+
+def _items(data: object, key: str) -> Sequence[Any]:
+    items = part_of(data, key)
+    return items if isinstance(items, list | tuple) else ()
+
+
+def _mismatches(data: object) -> Iterator[str]:
+    """Where the parts do not fit each other. Takes faulty data too, so one message lists all."""
+    segments, categories = _items(data, "segments"), _items(data, "categories")
+    yield from _repeats("segments", segments)
+    yield from _repeats("categories", [part_of(each, "name") for each in categories])
+    for index, category in enumerate(categories):
+        names = [part_of(each, "name") for each in _items(category, "products")]
+        yield from _repeats(place(data, ("categories", index)), names)
+    for location, values in _per_segment_lists(data):
+        if location[:2] == ("categories", 0) and str(location[-1]).startswith("cross_"):
+            problem = "the first category is the primary one and is never cross-sold; remove this"
+        elif segments and len(values) != len(segments):
+            problem = f"needs one number for each segment ({len(segments)}), but has {len(values)}"
+        else:
+            continue
+        yield f"{place(data, location)}: {problem}"
+
+
+def _repeats(where: str, names: Sequence[object]) -> Iterator[str]:
+    counts = Counter(tidy_name(name) for name in names if isinstance(name, str))
+    for name, count in counts.items():
+        if count > 1:
+            yield f"{where}: the name {shown(name)} is used {count} times; give each its own"
+
+
+def _per_segment_lists(data: object) -> Iterator[tuple[Location, Sized]]:
+    volumes, prices = ("size", "cross_sell"), ("reservation_price", "cross_reservation_price")
+    parts: list[tuple[Location, object, tuple[str, str]]] = []
+    for c, category in enumerate(_items(data, "categories")):
+        parts.append((("categories", c), category, volumes))
+        for p, product in enumerate(_items(category, "products")):
+            parts.append((("categories", c, "products", p), product, prices))
+    for location, part, keys in [*parts, (("bundle",), part_of(data, "bundle"), volumes)]:
+        for key in keys:
+            if isinstance(values := part_of(part, key), list | tuple):
+                yield (*location, key), values

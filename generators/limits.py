@@ -1,0 +1,30 @@
+"""The stated limits on input. Each is checked before the memory for it is spent."""
+
+from collections.abc import Sequence
+
+MAX_FILE_BYTES = 32_000_000
+MAX_UNPACKED_BYTES = 200_000_000  # a workbook is a zip archive
+MAX_CELLS = 5_000_000
+MAX_NESTING = 32
+MAX_NAME_LENGTH = 200
+MAX_AMOUNT = 1e18
+MAX_SEGMENTS = 10_000
+MAX_CATEGORIES = 100
+MAX_PRODUCTS = 10_000
+MAX_RESERVATION_PRICES = 500_000
+MAX_SCENARIOS = 100_000_000
+
+
+def market_size_problems(segments: int, products: Sequence[int]) -> list[str]:
+    """Why a market with so many segments, and products in each category, is too large."""
+    counts = [
+        (segments, MAX_SEGMENTS, "segments"),
+        (len(products), MAX_CATEGORIES, "categories"),
+        (sum(products), MAX_PRODUCTS, "products"),
+        (segments * sum(products), MAX_RESERVATION_PRICES, "segments × products"),
+    ]
+    return [
+        f"the market has {count:,} {what}; the limit is {limit:,}"
+        for count, limit, what in counts
+        if count > limit
+    ]

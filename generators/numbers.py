@@ -1,0 +1,85 @@
+"""Numbers as people write them: `1 250,50 €`, `$1,250.50`, `60%`."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from decimal import Decimal
+from typing import Literal
+
+DecimalMark = Literal[".", ","]
+
+_CURRENCY_WORDS = (
+    "AED ARS AUD BRL CAD CHF CLP CNY COP CZK DKK EGP EUR GBP HKD HUF IDR ILS INR IRR JPY KRW MXN "
+    "MYR NGN NOK NZD PHP PLN RMB RON RUB SAR SEK SGD THB TRY TWD UAH USD VND ZAR "
+    "Fr Ft kr Kč lei R RM Rp Rs TL zł руб грн 円 元 원"
+)
+_SIGNS = "".join(c for c in map(chr, range(0x24, 0x20D0)) if unicodedata.category(c) == "Sc")
+_CURRENCY = rf"(?:[A-Z]{{0,2}}[{_SIGNS}]|(?:{'|'.join(_CURRENCY_WORDS.split())})\.?)"
+_WRITTEN = re.compile(
+    rf"(?P<sign>[-+]?) ?(?P<before>{_CURRENCY})? ?(?P<late_sign>-?)"
+    r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?)(?:[.,]-?)?(?P<exponent>e[-+]?[0-9]{1,3})?"
+    rf" ?(?:(?P<percent>%)|(?P<after>{_CURRENCY}))?",
+    re.IGNORECASE,
+)
+# Groups of three, or the Indian two-then-three.
+_GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,' ])(?:(?:[0-9]{3}\1)*|(?:[0-9]{2}\1)*)[0-9]{3}")
+_LONGEST = 60
+
+
+class AmbiguousNumberError(ValueError):
+    """Text that reads as one number with a decimal point and as another with a decimal comma."""
+
+
+def read_number(text: str, mark: DecimalMark | None = None) -> float:
+    """The number in `text`. `mark` settles text such as `1,250`, which has two readings."""
+    readings = _readings(text)
+    if not readings:
+        raise ValueError(f"{shown(text)} is not a number")
+    if len(set(readings.values())) == 1:
+        return next(iter(readings.values()))
+    if mark:
+        return readings[mark]
+    small, large = sorted(readings.values(), key=abs)
+    fraction = written(small) + ("0" if re.search(r"\.\d{3}$", written(small)) else "")
+    raise AmbiguousNumberError(
+        f"{shown(text)} could be {written(large)} or {written(small)}; "
+        f"write {written(large)} or {fraction}"
+    )
+
+
+def marks_shown_by(texts: Iterable[str]) -> set[DecimalMark]:
+    """The decimal marks that these texts prove to be in use."""
+    readings = (_readings(text) for text in set(texts) if "," in text or "." in text)
+    return {mark for each in readings if len(each) == 1 for mark in each}
+
+
+def written(number: float) -> str:
+    """The shortest text that gives the number back exactly."""
+    return repr(float(number)).removesuffix(".0")
+
+
+def shown(value: object) -> str:
+    """A user's value, short enough for a message and with control characters escaped."""
+    text = repr(value)
+    return text if len(text) <= _LONGEST else f"{text[: _LONGEST - 3]}..."
+
+
+def _readings(text: str) -> dict[DecimalMark, float]:
+    """What the text means under each decimal mark that it is well formed for."""
+    plain = " ".join(unicodedata.normalize("NFKC", text).split())
+    plain = plain.replace("−", "-").replace("’", "'")
+    match = _WRITTEN.fullmatch(plain) if len(plain) <= _LONGEST else None
+    if not match:
+        return {}
+    sign = "-" if "-" in (match["sign"], match["late_sign"]) else ""
+    readings: dict[DecimalMark, float] = {}
+    marks: tuple[DecimalMark, ...] = (".", ",")
+    for mark in marks:
+        whole, _, fraction = match["digits"].partition(mark)
+        if _GROUPED.fullmatch(whole):
+            whole = re.sub(r"\D", "", whole)
+        if (whole + fraction).isdigit():
+            # Decimal, so that 7% is exactly what 0.07 is.
+            number = Decimal(f"{sign}{whole or 0}.{fraction or 0}{match['exponent'] or ''}")
+            readings[mark] = float(number.scaleb(-2) if match["percent"] else number)
+    return readings
