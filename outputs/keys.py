@@ -1,0 +1,109 @@
+"""Which (scenario, rules) keys are stored, and with what status, in nine bytes a key.
+
+Keys are held as Python's 64-bit hashes. Among a million, two collide in about one run in 40
+million, and as hashes are salted for each process, the next run does not repeat it.
+"""
+
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+Key = tuple[str, str]
+Hashes = NDArray[np.int64]
+
+KEY_COLUMNS = ("scenario_id", "rules", "status")
+STATUSES = ("optimal", "time_limit", "failed")  # best first
+
+_RECENT_KEYS = 4096
+
+
+class Keys(NamedTuple):
+    """Some rows' keys, and each one's status as its place in STATUSES."""
+
+    hashes: Hashes
+    statuses: NDArray[np.int8]
+
+    @classmethod
+    def of(cls, rows: pa.Table) -> "Keys":
+        statuses = map(STATUSES.index, rows["status"].to_pylist())
+        return cls(key_hashes(rows), np.fromiter(statuses, np.int8))
+
+
+def key_hashes(rows: pa.Table | pa.RecordBatch) -> Hashes:
+    keys = zip(rows["scenario_id"].to_pylist(), rows["rules"].to_pylist(), strict=True)
+    return np.fromiter(map(hash, keys), np.int64)
+
+
+class KeyIndex:
+    """A sorted array, with the newest keys in a dictionary until there are enough to merge."""
+
+    def __init__(self, parts: Iterable[Keys] = ()) -> None:
+        parts = [Keys(np.empty(0, np.int64), np.empty(0, np.int8)), *parts]
+        self._recent: dict[int, int] = {}
+        self._keep_sorted(*map(np.concatenate, zip(*parts, strict=True)))
+        totals = np.bincount(self._sorted.statuses, minlength=len(STATUSES))
+        self.counts = Counter(dict(zip(STATUSES, totals.tolist(), strict=True)))
+
+    def status(self, key: Key) -> str | None:
+        hashed = hash(key)
+        if hashed in self._recent:
+            return STATUSES[self._recent[hashed]]
+        place = self._place(hashed)
+        return None if place is None else STATUSES[self._status_view[place]]
+
+    def set(self, key: Key, status: str) -> None:
+        if earlier := self.status(key):
+            self.counts[earlier] -= 1
+        self.counts[status] += 1
+        if (place := self._place(hash(key))) is not None:
+            self._sorted.statuses[place] = STATUSES.index(status)
+            return
+        self._recent[hash(key)] = STATUSES.index(status)
+        # Growing with the index keeps the cost of merging even, however large it gets.
+        if len(self._recent) >= max(_RECENT_KEYS, len(self._hash_view) // 256):
+            self._merge_recent()
+
+    def repeated(self) -> Hashes:
+        """The keys that were given more than once."""
+        hashes = self._sorted.hashes
+        return hashes[1:][hashes[1:] == hashes[:-1]]
+
+    def _place(self, hashed: int) -> int | None:
+        hashes = self._hash_view
+        place = bisect_left(hashes, hashed)
+        return place if place < len(hashes) and hashes[place] == hashed else None
+
+    def _merge_recent(self) -> None:
+        self._keep_sorted(
+            np.append(self._sorted.hashes, np.fromiter(self._recent, np.int64)),
+            np.append(self._sorted.statuses, np.fromiter(self._recent.values(), np.int8)),
+        )
+        self._recent = {}
+
+    def _keep_sorted(self, hashes: Hashes, statuses: NDArray[np.int8]) -> None:
+        order = np.argsort(hashes, kind="stable")
+        self._sorted = Keys(hashes[order], statuses[order])
+        # Single items come out of a memoryview several times faster than out of NumPy.
+        self._hash_view = self._sorted.hashes.data
+        self._status_view = self._sorted.statuses.data
+
+
+@dataclass(frozen=True)
+class Finished:
+    """The keys that need no solving: those stored with a status that is not to be retried."""
+
+    index: KeyIndex
+    retry: Collection[str]
+
+    def __contains__(self, key: Key) -> bool:
+        status = self.index.status(key)
+        return status is not None and status not in self.retry
+
+    def __len__(self) -> int:
+        return sum(n for status, n in self.index.counts.items() if status not in self.retry)

@@ -1,0 +1,30 @@
+"""An output folder's files, on a disk or in S3: durable writes, safe swaps and the lock."""
+
+import os
+import re
+
+from ..errors import StoreError
+from .base import Storage
+from .local import LocalStorage
+
+Location = str | os.PathLike[str]
+
+
+def storage_at(location: Location) -> Storage:
+    text = os.fspath(location)
+    if not text.strip():
+        raise StoreError("output folder", "the name is empty; give a folder or s3://BUCKET/PREFIX.")
+    # One slash is enough, as pathlib folds the two of a URL into one.
+    url = re.match(r"([A-Za-z][A-Za-z0-9+]+):/+(.*)", text)
+    if not url:
+        return LocalStorage(text)
+    if url[1].lower() != "s3":
+        raise StoreError(
+            text, f"{url[1]}:// is not supported; give a folder or s3://BUCKET/PREFIX."
+        )
+    try:
+        from .s3 import S3Storage
+    except ModuleNotFoundError as error:
+        raise StoreError(text, "S3 needs boto3; install it with `pip install boto3`.") from error
+    bucket, _, prefix = url[2].partition("/")
+    return S3Storage(bucket, prefix.strip("/"))

@@ -1,0 +1,169 @@
+"""One writer for each output folder, on disks, shared file systems and S3 alike.
+
+A writer keeps a file of its own under `.locks/` and renews it every few seconds. It holds the
+lock if, once that file is written, there is no other. A dead writer's file is removed by the
+next one, and a writer that finds its own file gone stops.
+"""
+
+import os
+import random
+import socket
+import threading
+import time
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import psutil
+from pydantic import BaseModel, PositiveInt, ValidationError
+
+from ..errors import StoreError
+from .base import LOCKS, Entry, Storage
+
+HEARTBEAT_SECONDS = 3.0
+LEASE_SECONDS = 30.0
+
+
+class _Holder(BaseModel):
+    host: str
+    process_space: str
+    pid: PositiveInt
+
+    def state(self) -> str | None:
+        """The process's state, or None where this process cannot see it."""
+        if self.process_space != _process_space():
+            return None
+        try:
+            return psutil.Process(self.pid).status()
+        except psutil.NoSuchProcess:
+            # Some systems hide other users' processes from the process table.
+            return None if psutil.pid_exists(self.pid) else psutil.STATUS_DEAD
+        except psutil.AccessDenied:
+            return None
+
+
+class Lock:
+    def __init__(self, storage: Storage) -> None:
+        self._storage = storage
+        self._path = f"{LOCKS}/{uuid.uuid4().hex}.json"
+        self._released = threading.Event()
+
+    def confirm(self) -> None:
+        """Call before each change: a writer cut off for too long may have been replaced."""
+        try:
+            self._storage.read(self._path)
+        except FileNotFoundError:
+            raise StoreError(
+                self._storage.location,
+                "this run has lost its lock: the folder was moved or removed, or another run "
+                "took over while this one was cut off from it. Nothing more was written.",
+            ) from None
+
+    def _acquire(self, notify: Callable[[str], None] | None) -> None:
+        me = _Holder(host=socket.gethostname(), process_space=_process_space(), pid=os.getpid())
+        while True:
+            for entry in _lock_files(self._storage):
+                _remove_or_refuse(self._storage, entry, notify)
+            # The winner of a race clears the staging folder, and with it a loser's draft.
+            with suppress(FileNotFoundError):
+                self._storage.write(self._path, me.model_dump_json().encode())
+                if [entry.path for entry in _lock_files(self._storage)] == [self._path]:
+                    return
+            self._storage.remove([self._path])
+            time.sleep(random.uniform(0.05, 0.5))
+
+    def _keep_renewing(self) -> None:
+        while not self._released.wait(HEARTBEAT_SECONDS):
+            with suppress(OSError, StoreError):
+                self._storage.touch(self._path)
+
+    def _release(self) -> None:
+        self._released.set()
+        with suppress(OSError, StoreError):
+            self._storage.remove([self._path])
+
+
+@contextmanager
+def locked(storage: Storage, notify: Callable[[str], None] | None = None) -> Iterator[Lock]:
+    lock = Lock(storage)
+    try:
+        lock._acquire(notify)
+        threading.Thread(target=lock._keep_renewing, name="output-lock", daemon=True).start()
+        yield lock
+    finally:
+        lock._release()
+
+
+def is_locked(storage: Storage) -> bool:
+    """Answers at once, so a writer killed on another machine counts until its lease ends."""
+    for entry in _lock_files(storage):
+        alive = _is_alive(_holder(storage, entry), entry)
+        if alive or (alive is None and _age(entry) < LEASE_SECONDS):
+            return True
+    return False
+
+
+def _remove_or_refuse(storage: Storage, entry: Entry, notify: Callable[[str], None] | None) -> None:
+    holder = _holder(storage, entry)
+    who = f"process {holder.pid} on {holder.host}" if holder else "an unknown process"
+    alive = _is_alive(holder, entry)
+    if alive is None:
+        # Always watch for a few beats, in case the clocks differ and the age misleads.
+        seconds = min(max(LEASE_SECONDS - _age(entry), 3 * HEARTBEAT_SECONDS), LEASE_SECONDS)
+        if notify:
+            notify(f"Waiting up to {seconds:.0f} s to see whether the last run ({who}) is alive.")
+        alive = _is_renewed_within(storage, entry, seconds)
+    if alive:
+        raise StoreError(
+            storage.location,
+            f"another run is writing here ({who}). "
+            "Wait for it to end, stop it, or choose another output folder.",
+        )
+    storage.remove([entry.path])
+
+
+def _is_alive(holder: _Holder | None, entry: Entry) -> bool | None:
+    """None where only the heartbeat can tell: another machine, or a process id used again."""
+    state = holder.state() if holder else None
+    if state in (psutil.STATUS_DEAD, psutil.STATUS_ZOMBIE):
+        return False
+    if state == psutil.STATUS_STOPPED or (state and _age(entry) < LEASE_SECONDS):
+        return True
+    return None
+
+
+def _is_renewed_within(storage: Storage, entry: Entry, seconds: float) -> bool:
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        time.sleep(HEARTBEAT_SECONDS / 6)
+        # Opening the file makes an NFS client drop the modification time that it has cached.
+        _holder(storage, entry)
+        latest = storage.entries(LOCKS).get(entry.name)
+        if latest != entry:
+            return latest is not None
+    return False
+
+
+def _lock_files(storage: Storage) -> list[Entry]:
+    return [entry for entry in storage.entries(LOCKS).values() if entry.name.endswith(".json")]
+
+
+def _holder(storage: Storage, entry: Entry) -> _Holder | None:
+    try:
+        return _Holder.model_validate_json(storage.read(entry.path))
+    except (FileNotFoundError, ValidationError):
+        return None
+
+
+def _age(entry: Entry) -> float:
+    return time.time() - entry.modified
+
+
+def _process_space() -> str:
+    """Equal for two processes only if they see the same process ids; containers do not."""
+    parts = [socket.gethostname()]
+    with suppress(OSError):
+        parts.append(Path("/proc/sys/kernel/random/boot_id").read_text().strip())
+        parts.append(str(Path("/proc/self/ns/pid").readlink()))
+    return " ".join(parts)

@@ -1,0 +1,50 @@
+"""Rows and outputs for the store's tests."""
+
+from bundlesweep.outputs.folder import open_folder
+from bundlesweep.outputs.store import Store
+from bundlesweep.tasks import Outcome, Plan, Purchase, Solution, VariantSolution
+from bundlesweep.tasks.solution import failed_solution
+
+STUDY = {"name": "toy", "rules": ["rational"], "seed": 1}
+
+
+def open_store(location, **changes):
+    settings = {
+        "study": STUDY,
+        "factor_columns": {"cost": float},
+        "scenario_count": 100,
+        "run": {"options": {"workers": 2}, "versions": {"bundlesweep": "0.1.0"}},
+        "check": lambda stored: None,
+    }
+    return Store.open(location, **settings | changes)
+
+
+def solution(profit, status="optimal"):
+    tv, web = ("video", "tv"), ("data", "web")
+    purchases = (Purchase("young", "direct", None, 2.0), Purchase("old", "cross", web, 0.5))
+    outcome = Outcome(Plan({web: 30.0}, (tv, web), 80.0), purchases, profit)
+    solved = VariantSolution(status, outcome, bound=profit + 1, seconds=0.25)
+    return Solution("rational", solved, solved, solved, regret_no_cross_selling=0.0)
+
+
+def row(number, status="optimal"):
+    """The row of scenario `s<number>`, whose profit is that number."""
+    failed = status == "failed"
+    solved = failed_solution("rational", "boom") if failed else solution(float(number), status)
+    return {"scenario_id": f"s{number}", "cost": number / 2, **solved.to_row()}
+
+
+def add_file(store, numbers, status="optimal"):
+    store.add(row(number, status) for number in numbers)
+    store.flush()
+
+
+def statuses(table):
+    """Status by scenario number, of a table that must hold no scenario twice."""
+    numbers = [int(name[1:]) for name in table["scenario_id"].to_pylist()]
+    assert len(set(numbers)) == len(numbers)
+    return dict(zip(numbers, table["status"].to_pylist(), strict=True))
+
+
+def stored(location):
+    return statuses(open_folder(location).read(["scenario_id", "status"]))
