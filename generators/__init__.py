@@ -1,7 +1,20 @@
 """What a market is, market files, and the generators and designs that produce markets."""
 
+from .clustering import cluster_segments
 from .errors import InputError
 from .market import Bundle, Category, Market, Product
-from .market_files import load_market, save_market
+from .market_files import load_market, load_markets, save_market
+from .survey import load_survey
 
-__all__ = ["Bundle", "Category", "InputError", "Market", "Product", "load_market", "save_market"]
+__all__ = [
+    "Bundle",
+    "Category",
+    "InputError",
+    "Market",
+    "Product",
+    "cluster_segments",
+    "load_market",
+    "load_markets",
+    "load_survey",
+    "save_market",
+]

@@ -1,5 +1,6 @@
 """What a market is."""
 
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence, Sized
@@ -19,6 +20,8 @@ from .limits import MAX_AMOUNT, MAX_NAME_LENGTH, market_size_problems
 from .numbers import shown
 from .validation import Location, part_of, place, validated_by
 
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+
 
 def tidy_name(text: str) -> str:
     """One spelling for names that look the same, so that they match from file to file."""
@@ -29,7 +32,7 @@ def checked_name(text: str) -> str:
     name = tidy_name(text)
     if not 0 < len(name) <= MAX_NAME_LENGTH:
         raise ValueError(f"a name needs 1 to {MAX_NAME_LENGTH} characters, not {len(name)}")
-    if not name.isprintable() and any(unicodedata.category(c) in ("Cc", "Cs") for c in name):
+    if _CONTROL_CHARACTER.search(name):
         raise ValueError(f"the name {shown(name)} holds a control character; remove it")
     return name
 

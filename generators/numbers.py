@@ -11,7 +11,7 @@ DecimalMark = Literal[".", ","]
 _CURRENCY_WORDS = (
     "AED ARS AUD BRL CAD CHF CLP CNY COP CZK DKK EGP EUR GBP HKD HUF IDR ILS INR IRR JPY KRW MXN "
     "MYR NGN NOK NZD PHP PLN RMB RON RUB SAR SEK SGD THB TRY TWD UAH USD VND ZAR "
-    "Fr Ft kr Kč lei R RM Rp Rs TL zł руб грн 円 元 원"
+    "Fr Ft kr Kč lei R RM Rp Rs TL zł 円 元 원"
 )
 _SIGNS = "".join(c for c in map(chr, range(0x24, 0x20D0)) if unicodedata.category(c) == "Sc")
 _CURRENCY = rf"(?:[A-Z]{{0,2}}[{_SIGNS}]|(?:{'|'.join(_CURRENCY_WORDS.split())})\.?)"
@@ -40,11 +40,17 @@ def read_number(text: str, mark: DecimalMark | None = None) -> float:
     if mark:
         return readings[mark]
     small, large = sorted(readings.values(), key=abs)
+    # A fourth decimal shows that the point does not separate thousands.
     fraction = written(small) + ("0" if re.search(r"\.\d{3}$", written(small)) else "")
     raise AmbiguousNumberError(
         f"{shown(text)} could be {written(large)} or {written(small)}; "
         f"write {written(large)} or {fraction}"
     )
+
+
+def read_typed_number(text: str) -> float:
+    """A number in an option or a JSON or TOML file, where a lone point is a decimal point."""
+    return read_number(text, None if "," in text else ".")
 
 
 def marks_shown_by(texts: Iterable[str]) -> set[DecimalMark]:

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from .errors import InputError
-from .numbers import AmbiguousNumberError, read_number, shown, written
+from .numbers import AmbiguousNumberError, read_typed_number, shown, written
 
 Model = TypeVar("Model", bound=BaseModel)
 Location = tuple[str | int, ...]
@@ -116,7 +116,7 @@ def _numbers_given_as_text(errors: list[ErrorDetails], data: object) -> dict[Loc
             value = part_of(value, step)
         if location and isinstance(value, str):
             try:
-                number = read_number(value, None if "," in value else ".")
+                number = read_typed_number(value)
             except ValueError:
                 continue
             numbers[location] = int(number) if number.is_integer() else number
@@ -190,7 +190,7 @@ def _wrong_value(error: ErrorDetails) -> str:
             return f"{problem}; for {value:g}% write {value / 100:g}" if is_percentage else problem
     if kind in _NOT_A_NUMBER and isinstance(value, str):
         try:
-            read_number(value)
+            read_typed_number(value)
         except AmbiguousNumberError as ambiguity:
             return str(ambiguity)
         except ValueError:

@@ -1,0 +1,75 @@
+"""Fewer segments, by grouping those with similar reservation prices."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import InputError
+from .market import Market
+
+_RESTARTS = 10
+
+
+def cluster_segments(market: Market, segments: int, *, seed: int = 0) -> Market:
+    """The market with at most so many segments, found by k-means, the largest first.
+
+    Volumes add up, and a segment's reservation prices are its members' means by volume.
+    """
+    if segments < 1 or not 0 <= seed < 2**32:
+        problem = "needs at least 1 segment, and a seed from 0 to 4294967295"
+        raise InputError("clustering", f"{problem}; got {segments} and {seed}")
+    if segments >= len(market.segments):
+        return market
+    groups = _groups(market, segments, seed)
+    primary_size = np.array(market.categories[0].size)
+    merged = market.model_dump(exclude_none=True)
+    merged["segments"] = [f"segment{number}" for number in range(1, len(groups) + 1)]
+    for part in [*merged["categories"], *([merged["bundle"]] if market.bundle else [])]:
+        _merge(part, groups, primary_size)
+    return Market.model_validate(merged)
+
+
+def _groups(market: Market, count: int, seed: int) -> list[NDArray[np.intp]]:
+    from sklearn.cluster import KMeans
+    from threadpoolctl import threadpool_limits
+
+    products = [product for category in market.categories for product in category.products]
+    direct = [product.reservation_price for product in products]
+    cross = [each for product in products if (each := product.cross_reservation_price)]
+    prices = np.array(direct + cross).T
+    volumes = np.sum([category.size for category in market.categories], axis=0)
+    volumes += market.bundle.size if market.bundle else 0
+    weights = np.maximum(volumes / (volumes.max() or 1), 1e-9)
+    count = min(count, len(np.unique(prices, axis=0)))
+    with threadpool_limits(1):  # sums in one order, so that a seed gives one answer
+        model = KMeans(count, n_init=_RESTARTS, random_state=seed)
+        labels = model.fit_predict(prices, sample_weight=weights)
+    groups = [np.flatnonzero(labels == label) for label in np.unique(labels)]
+    return sorted(groups, key=lambda members: (-volumes[members].sum(), members[0]))
+
+
+def _merge(
+    part: dict[str, Any], groups: Sequence[NDArray[np.intp]], primary_size: NDArray[np.float64]
+) -> None:
+    """Replace a category's or the bundle's values by those of the groups."""
+
+    def means(values: Sequence[float], volumes: NDArray[np.float64]) -> list[float]:
+        array = np.array(values)
+        exact = (
+            np.average(array[members], weights=volumes[members] if volumes[members].any() else None)
+            for members in groups
+        )
+        # Twelve digits drop the arithmetic's noise from a file that people will read.
+        return [float(f"{mean:.12g}") for mean in exact]
+
+    size = np.array(part["size"])
+    cross_volume = primary_size * part.get("cross_sell", 0)
+    part["size"] = [size[members].sum() for members in groups]
+    if "cross_sell" in part:
+        part["cross_sell"] = means(part["cross_sell"], primary_size)
+    for product in part.get("products", ()):
+        product["reservation_price"] = means(product["reservation_price"], size)
+        if cross_prices := product.get("cross_reservation_price"):
+            product["cross_reservation_price"] = means(cross_prices, cross_volume)
