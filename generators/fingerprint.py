@@ -1,0 +1,158 @@
+"""Telling whether a user's function has changed, and packing it for workers that lack its code."""
+
+import functools
+import hashlib
+import pickle
+import site
+import sys
+import sysconfig
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from types import CodeType, FunctionType, MethodType, ModuleType
+from typing import Any
+
+import numpy as np
+
+_PLAIN = (type(None), type(...), bool, int, float, complex, str, bytes, range, Path, np.generic)
+_OUR_PACKAGE = __name__.partition(".")[0]
+
+
+class Reach:
+    """A function's code, with the values and the user's other code that it refers to.
+
+    Comments, layout, docstrings and the file's place do not count. Libraries count by name only.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+        self._modules: set[ModuleType] = set()
+        self._open: list[int] = []
+        self._known: dict[int, tuple[object, str]] = {}
+        self.fingerprint = self._digest(function)
+
+    def pickled(self) -> bytes:
+        """The function with the user's own modules packed in, not named for import."""
+        import cloudpickle
+
+        already = cloudpickle.list_registry_pickle_by_value()
+        modules = [module for module in self._modules if module.__name__ not in already]
+        for module in modules:
+            cloudpickle.register_pickle_by_value(module)
+        try:
+            return bytes(cloudpickle.dumps(self._function))
+        finally:
+            for module in modules:
+                cloudpickle.unregister_pickle_by_value(module)
+
+    def _digest(self, value: object) -> str:
+        if isinstance(value, _PLAIN):
+            return repr(value)
+        if id(value) in self._open:
+            return "itself"
+        if id(value) not in self._known:
+            self._open.append(id(value))
+            text = "\x1f".join(map(self._digest, self._parts(value)))
+            self._open.pop()
+            # The value is kept so that its id is not reused.
+            self._known[id(value)] = value, hashlib.sha256(text.encode()).hexdigest()[:16]
+        return self._known[id(value)][1]
+
+    def _parts(self, value: Any) -> Iterator[object]:
+        if isinstance(value, list | tuple):
+            yield from value
+        elif isinstance(value, set | frozenset):
+            yield from sorted(map(self._digest, value))
+        elif isinstance(value, Mapping):
+            yield from value.items()
+        elif isinstance(value, np.ndarray):
+            yield value.tolist()
+        elif hasattr(type(value), "to_csv") and not isinstance(value, type):
+            yield value.to_csv()  # a pandas table, whose pickle shows its layout in memory
+        elif isinstance(value, functools.partial):
+            yield from (value.func, value.args, value.keywords)
+        elif isinstance(value, MethodType):
+            yield from (value.__func__, value.__self__)
+        elif isinstance(value, CodeType):
+            yield from (value.co_code, value.co_names, value.co_consts)
+        elif isinstance(value, ModuleType):
+            self._is_users(value.__name__)
+            yield value.__name__
+        elif isinstance(value, FunctionType | type):
+            yield from self._definition(value)
+        elif isinstance(value, staticmethod | classmethod) or _is_cached_function(value):
+            yield value.__wrapped__
+        elif isinstance(value, property):
+            yield value.fget
+        else:
+            yield from self._instance(value)
+
+    def _definition(self, value: FunctionType | type) -> Iterator[object]:
+        is_users = self._is_users(value.__module__)
+        if isinstance(value, type):
+            yield value.__qualname__
+            if is_users:
+                yield value.__bases__
+                yield {k: v for k, v in vars(value).items() if _is_authored(k, v)}
+        elif is_users:
+            code = value.__code__
+            constants = [None if each is value.__doc__ else each for each in code.co_consts]
+            yield from (code.co_code, code.co_names, code.co_varnames[: code.co_argcount])
+            yield from (constants, value.__defaults__, value.__kwdefaults__)
+            yield from self._referred_to(value)
+        else:
+            yield from (value.__qualname__, getattr(value, "__wrapped__", None))
+
+    def _referred_to(self, function: FunctionType) -> Iterator[object]:
+        names = sorted(_names_in(function.__code__))
+        values = [function.__globals__[name] for name in names if name in function.__globals__]
+        values += [cell.cell_contents for cell in function.__closure__ or ()]
+        opened = set()
+        for value in values:  # grows, to follow `helpers.costs.unit_cost`
+            yield value
+            if isinstance(value, ModuleType) and value not in opened:
+                opened.add(value)
+                if self._is_users(value.__name__):
+                    values += [vars(value)[name] for name in names if name in vars(value)]
+
+    def _instance(self, value: object) -> Iterator[object]:
+        yield type(value)
+        try:
+            recipe = value.__reduce_ex__(pickle.DEFAULT_PROTOCOL)
+        except Exception:  # what cannot be taken apart counts by its type alone
+            return
+        for part in [recipe] if isinstance(recipe, str) else recipe:
+            yield list(part) if isinstance(part, Iterator) else part
+
+    def _is_users(self, module_name: str | None) -> bool:
+        module = sys.modules.get(module_name or "")
+        if module is None or module_name == "__main__":
+            return True
+        if _is_installed(module):
+            return False
+        self._modules.add(module)
+        return True
+
+
+def _is_installed(module: ModuleType) -> bool:
+    if module.__name__.partition(".")[0] == _OUR_PACKAGE:
+        return True
+    file = getattr(module, "__file__", None)
+    if file is None:  # built in, or a folder without __init__.py
+        return not hasattr(module, "__path__")
+    libraries = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
+    return not file.endswith(".py") or any(Path(file).is_relative_to(each) for each in libraries)
+
+
+def _is_cached_function(value: object) -> bool:
+    return hasattr(type(value), "cache_info")
+
+
+def _is_authored(name: str, value: object) -> bool:
+    """Whether a class's attribute is the user's, not the book-keeping of Python or a library."""
+    is_method = isinstance(value, FunctionType | staticmethod | classmethod | property)
+    return name in ("__init__", "__call__") or (is_method and name[:2] != "__") or name[0] != "_"
+
+
+def _names_in(code: CodeType) -> set[str]:
+    inner = (_names_in(each) for each in code.co_consts if isinstance(each, CodeType))
+    return set(code.co_names).union(*inner)

@@ -1,0 +1,261 @@
+"""A study: the markets to solve, expanded into scenarios only as they are needed."""
+
+import copy
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+from ..generators.changes import Edit, apply_edit, apply_noise
+from ..generators.designs import Point
+from ..generators.errors import InputError
+from ..generators.levels import is_setting
+from ..generators.limits import MAX_NAME_LENGTH
+from ..generators.market import Market
+from ..generators.numbers import shown
+from ..generators.randomness import shuffled
+from ..generators.scenario_ids import id_part, split_id
+from ..generators.sources import FixedMarkets
+from ..generators.text import FilePath, read_document
+from ..generators.validation import suggestion, validated
+from ..tasks.solution import Rules
+from .study_differences import differences
+from .study_file import ScenarioKeys, StudyFile, with_plain_keys
+from .study_parts import StudyParts, assemble
+
+Table = Mapping[str, Any]
+
+_SHIPPED = Path(__file__).with_name("studies")
+
+
+class Scenario(NamedTuple):
+    """One market of a study. `columns` says what it is, as in the results."""
+
+    id: str
+    columns: dict[str, Any]
+
+
+class Study:
+    """Base markets, crossed with a design's points and with replications.
+
+    The arguments are the keys of a study file. `markets` may also be a `Market`, and its
+    `generator` a function `(rng, **settings) -> Market`. Wrong keys raise an InputError.
+    """
+
+    name: str
+    description: str
+    seed: int
+    rules: tuple[Rules, ...]
+    time_limit: float | None
+
+    def __init__(
+        self,
+        *,
+        markets: Table | Market,
+        name: str = "study",
+        description: str = "",
+        seed: int = 0,
+        rules: str | Sequence[str] = "rational",
+        design: Table | None = None,
+        factors: Sequence[Table] = (),
+        cases: Sequence[Table] = (),
+        solver: Table | None = None,
+    ) -> None:
+        about = {"name": name, "description": description, "seed": seed, "rules": rules}
+        tables = {"markets": markets, "design": design, "factors": factors, "cases": cases}
+        self._read(about | tables | {"solver": solver}, "the study", Path())
+
+    @classmethod
+    def from_resolved(cls, resolved: Table) -> Self:
+        """The study that `resolved()` describes."""
+        keys = dict(resolved)
+        if keys["design"]["kind"] == "noise":
+            keys["factors"] = [f | {"noise": f["levels"], "levels": None} for f in keys["factors"]]
+        return cls.__new__(cls)._read(keys, "the stored study", Path())
+
+    def replace(self, **keys: Any) -> Self:
+        """A copy with these top-level keys replaced."""
+        return self.__new__(type(self))._read(self._keys | keys, "the study", Path())
+
+    @property
+    def scenario_count(self) -> int:
+        """How many markets there are. Each is solved once under each of the rules."""
+        return self._parts.scenario_count
+
+    @property
+    def factor_columns(self) -> dict[str, type]:
+        return {factor.name: factor.column_type for factor in self._parts.factors}
+
+    def scenarios(self) -> Iterator[Scenario]:
+        """All scenarios, one whole replication after another."""
+        design = self._parts.design
+        for replication in range(1, self._parts.replications + 1):
+            for point in map(design.point, range(design.count)):
+                for market in self._market_ids:
+                    yield self._scenario(market, replication, point)
+
+    def sample(self, count: int) -> list[Scenario]:
+        """So many different scenarios, shared evenly among the base markets."""
+        design, markets = self._parts.design, list(self._market_ids)
+        per_market = self.scenario_count // len(markets)
+        chosen = []
+        for turn, index in enumerate(shuffled(("sample",), len(markets), 0, count)):
+            share = len(range(turn, count, len(markets)))
+            for row in shuffled(("sample", index), per_market, 0, share):
+                replication, point = divmod(row, design.count)
+                chosen.append((row, markets[index], replication + 1, design.point(point)))
+        chosen.sort(key=lambda each: each[0])
+        return [self._scenario(*each[1:]) for each in chosen]
+
+    def find(self, scenario_id: str) -> Scenario:
+        """The scenario with this id, or an InputError."""
+        market_id, replication, key = split_id(scenario_id) or ("", 0, "")
+        design = self._parts.design
+        markets = [market for market, each in self._market_ids.items() if each == market_id]
+        index = design.index(key)
+        if markets and index is not None and 0 <= index < design.count:
+            scenario = self._scenario(markets[0], replication, design.point(index))
+            if scenario.id == scenario_id and replication <= self._parts.replications:
+                return scenario
+        example = next(self.scenarios()).id
+        problem = f"there is no scenario {shown(scenario_id)}; ids look like {example}"
+        raise InputError(f"study {self.name!r}", problem)
+
+    def market(self, scenario: Scenario) -> Market:
+        """The scenario's market, which depends on nothing but the seed and the scenario."""
+        source, columns = self._parts.source, scenario.columns
+        key = (self.seed, columns["market"], columns["replication"])
+        edits = self._edits(columns)
+        settings = [edit for _, edit in edits if is_setting(edit.target, source)]
+        market = source.draw(columns["market"], key, settings)
+        for name, edit in edits:
+            if self._parts.design_keys["kind"] == "noise":
+                apply_noise(market, edit, (*key, "noise", columns["block"] or 0, name))
+            elif not is_setting(edit.target, source):
+                apply_edit(market, edit)
+        return validated(Market, market, f"scenario {scenario.id}")
+
+    def resolved(self) -> dict[str, Any]:
+        """The study as plain data, with base markets and defaults written out."""
+        parts = self._parts
+        spans = [span for group in parts.design.spans() for span in group]
+        resolved = {
+            "name": self.name,
+            "description": self.description,
+            "seed": self.seed,
+            "rules": list(self.rules),
+            "solver": {"time_limit": self.time_limit},
+            "markets": {"replications": parts.replications, **parts.source.resolved(spans)},
+            "design": parts.design_keys,
+            "factors": [factor.resolved() for factor in parts.factors],
+            "cases": [case.resolved() for case in parts.cases.values()],
+        }
+        return copy.deepcopy(resolved)
+
+    def differences_from(self, stored: Table) -> list[str]:
+        """What this study would alter in the rows of a stored, resolved one; empty if nothing."""
+        return differences(stored, self.resolved())
+
+    def outline(self) -> str:
+        """One line on what the study holds."""
+        parts = self._parts
+        names, kind = parts.source.names, parts.design_keys["kind"]
+        terms = [names[0] if len(names) == 1 else f"{len(names):,} base markets"]
+        if kind != "none":
+            varied = f" of {', '.join(self.factor_columns)}" if parts.factors else ""
+            terms.append(f"{_counted(parts.design.count, 'point')} ({kind}{varied})")
+        if parts.replications > 1:
+            terms.append(_counted(parts.replications, "replication"))
+        scenarios = _counted(self.scenario_count, "scenario")
+        return f"{' × '.join(terms)} = {scenarios}; {' and '.join(self.rules)} rules"
+
+    def __repr__(self) -> str:
+        return f"<Study {self.name!r}: {self.outline()}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The keys may hold a function that only the source knows how to pack.
+        return {key: value for key, value in vars(self).items() if key != "_keys"}
+
+    def _read(self, written: Table, source: str, folder: Path) -> Self:
+        if isinstance(written.get("markets"), Market):
+            written = {**written, "markets": {"inline": {"market": written["markets"]}}}
+        problems: list[str] = []
+        keys = with_plain_keys(written, problems)
+        try:
+            file = validated(StudyFile, keys, source)
+            self._parts = assemble(file, file.seed, folder)
+        except InputError as error:
+            problems += [*error.problems, *_hidden_problems(keys, folder, error.source == source)]
+        if problems:
+            raise InputError(source, dict.fromkeys(problems))
+        self.name, self.description, self.seed = file.name, file.description, file.seed
+        self.rules, self.time_limit = tuple(dict.fromkeys(file.rules)), file.solver.time_limit
+        self._market_ids = {name: id_part(name) for name in self._parts.source.names}
+        self._keys: dict[str, Any] = keys | _without_files(self._parts)
+        return self
+
+    def _scenario(self, market: str, replication: int, point: Point) -> Scenario:
+        draw = f"{self._market_ids[market]}_r{replication}"
+        scenario_id = f"{draw}_{point.key}" if point.key else draw
+        if point.block and not self._parts.source.is_random:
+            draw = f"{draw}_b{point.block}"
+        columns = {
+            "market": market,
+            "replication": replication,
+            "draw": draw,
+            "case": point.case,
+            "block": point.block,
+            "step": point.step,
+            **point.levels,
+        }
+        return Scenario(scenario_id, columns)
+
+    def _edits(self, columns: Table) -> list[tuple[str, Edit]]:
+        if case := self._parts.cases.get(columns["case"]):
+            return [(case.name, Edit(change, change.value)) for change in case.changes]
+        varied = (factor for factor in self._parts.factors if columns[factor.name] is not None)
+        return [(factor.name, factor.edit(columns[factor.name])) for factor in varied]
+
+
+def load_study(source: FilePath) -> Study:
+    """The study in a TOML file, or a shipped one by its name, such as `table4`."""
+    path = Path(source)
+    if not path.is_file() and not path.suffix and len(path.parts) == 1:
+        path = shipped_study(str(source))
+    keys = read_document(path)
+    if "name" not in with_plain_keys(keys, []):
+        keys["name"] = path.stem[:MAX_NAME_LENGTH]
+    return Study.__new__(Study)._read(keys, str(source), path.parent)
+
+
+def shipped_studies() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(_SHIPPED.glob("*.toml"))}
+
+
+def shipped_study(name: str) -> Path:
+    shipped = shipped_studies()
+    if name not in shipped:
+        problem = f"there is no such study file or shipped study; {suggestion(name, shipped)}"
+        raise InputError(name, problem)
+    return shipped[name]
+
+
+def _hidden_problems(keys: Table, folder: Path, keys_were_wrong: bool) -> Sequence[str]:
+    """A slip among the other keys should not put off the news about markets and factors."""
+    try:
+        if keys_were_wrong:
+            own = {key: keys[key] for key in ScenarioKeys.model_fields if key in keys}
+            assemble(validated(ScenarioKeys, own, "keys"), 0, folder)
+    except InputError as error:
+        return () if error.source == "keys" else error.problems
+    return ()
+
+
+def _without_files(parts: StudyParts) -> dict[str, Any]:
+    """Markets from files as they were read, so that a copy of the study reads no file again."""
+    if not isinstance(parts.source, FixedMarkets):
+        return {}
+    return {"markets": {"replications": parts.replications, "inline": parts.source.markets}}
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
