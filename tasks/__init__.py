@@ -1,6 +1,17 @@
 """One market in, one checked result out."""
 
+from .api import export_model, solve
 from .plan import Outcome, Plan, Purchase
+from .replay import evaluate
 from .solution import Solution, VariantSolution
 
-__all__ = ["Outcome", "Plan", "Purchase", "Solution", "VariantSolution"]
+__all__ = [
+    "Outcome",
+    "Plan",
+    "Purchase",
+    "Solution",
+    "VariantSolution",
+    "evaluate",
+    "export_model",
+    "solve",
+]

@@ -43,3 +43,8 @@ class Outcome:
     def demand(self, item: Item | None) -> float:
         """Units of a product sold singly, or of the bundle for None."""
         return sum((bought.volume for bought in self.purchases if bought.item == item), 0.0)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Outcome: profit {self.profit:g} from {len(self.purchases)} purchases, {self.plan}>"
+        )

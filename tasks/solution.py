@@ -39,6 +39,12 @@ class VariantSolution:
             return None
         return (self.bound - self.profit) / self.bound if self.bound > 0 else 0.0
 
+    def __repr__(self) -> str:
+        if self.outcome is None:
+            return f"<VariantSolution {self.status}: {self.error}>"
+        gap = "" if self.status == "optimal" else f", gap {self.gap:.2%}"
+        return f"<VariantSolution {self.status}: profit {self.profit:g}, {self.size} products{gap}>"
+
 
 @dataclass(frozen=True)
 class Solution:
@@ -76,6 +82,13 @@ class Solution:
     @property
     def loss_no_cross_selling(self) -> float | None:
         return percent_lost(self.main.profit, self.no_cross_selling.profit)
+
+    def __repr__(self) -> str:
+        profits = ", ".join(
+            f"{variant} {'none' if solved.profit is None else format(solved.profit, 'g')}"
+            for variant, solved in self.variants.items()
+        )
+        return f"<Solution ({self.rules}) {self.status}: profit {profits}>"
 
     def to_row(self) -> dict[str, Any]:
         """The result columns, as plain values that JSON and Parquet take."""

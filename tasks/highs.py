@@ -1,0 +1,198 @@
+"""Hands a Pyomo model to HiGHS, and trusts none of its answers blindly.
+
+Pyomo's own HiGHS interfaces cost several times a small solve and hang when two run at once,
+so the model is compiled to matrices and passed to a fresh solver.
+"""
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import highspy
+import numpy as np
+from highspy import HighsModelStatus, HighsStatus
+from pyomo.common.errors import InfeasibleConstraintException
+from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
+
+Options = Mapping[str, bool | int | float | str]
+
+GAP = 1e-6
+"""A plan is optimal when its bound is within this share of its profit."""
+
+NOISE = 1e-6
+"""Profits this close are equal, in the units that `prepared` gives a problem."""
+
+_ALWAYS: Options = {
+    "output_flag": False,
+    "threads": 1,
+    "mip_rel_gap": GAP / 2,
+    "mip_abs_gap": NOISE / 10,
+}
+
+# The proofs are short, so whatever only pays off in a long search is a loss.
+TUNED: Options = {
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pscost_minreliable": 0,
+    "mip_pool_soft_limit": 1,
+    "mip_lp_age_limit": 1,
+}
+
+_STRICT: Options = {"mip_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-10}
+_NOTHING_BETTER = (HighsModelStatus.kInfeasible, HighsModelStatus.kObjectiveBound)
+
+
+class SolverError(RuntimeError):
+    """HiGHS refused a model or an option, or stopped for no good reason."""
+
+
+@dataclass(frozen=True)
+class Answer:
+    """`objective` is None unless the model's variables now hold a solution above the cutoff."""
+
+    finished: bool
+    bound: float
+    objective: float | None = None
+
+
+def maximise(
+    model: Any, *, cutoff: float = -math.inf, deadline: float = math.inf, options: Options = TUNED
+) -> Answer:
+    """Seek the best solution above `cutoff`, until `time.monotonic()` reaches `deadline`."""
+    try:
+        matrices = LinearStandardFormCompiler().write(model, format="MIXED_STANDARD_FORM")
+    except InfeasibleConstraintException:
+        return Answer(finished=True, bound=cutoff)
+    if not matrices.columns:
+        constant = -float(matrices.c_offset[0])
+        return Answer(True, max(cutoff, constant), constant if constant > cutoff else None)
+    answer, trusted = _attempt(matrices, cutoff, deadline, options)
+    if not trusted:
+        answer, trusted = _attempt(matrices, cutoff, deadline, {**options, **_STRICT})
+    if not trusted and answer.finished:
+        raise SolverError("HiGHS's solution does not hold once its binaries are rounded")
+    return answer
+
+
+def write_model(model: Any, path: str) -> None:
+    """Write the model in the format that the file's ending names."""
+    matrices = LinearStandardFormCompiler().write(
+        model, format="MIXED_STANDARD_FORM", set_sense=None
+    )
+    solver = _loaded(matrices, {})
+    _require(solver.changeObjectiveSense(highspy.ObjSense.kMaximize), "the sense")
+    for column, variable in enumerate(matrices.columns):
+        _require(solver.passColName(column, variable.name), "a name")
+    for row, entry in enumerate(matrices.rows):
+        _require(solver.passRowName(row, entry.constraint.name), "a name")
+    _require(solver.writeModel(path), f"to write {path}")
+
+
+def _attempt(
+    matrices: Any, cutoff: float, deadline: float, options: Options
+) -> tuple[Answer, bool]:
+    """One search, and whether its solution survives rounding. The matrices minimise −profit."""
+    seconds = max(deadline - time.monotonic(), 0.0)
+    solver = _loaded(matrices, {**options, "objective_bound": -cutoff, "time_limit": seconds})
+    with _interruptible(solver):
+        _require(solver.run(), "to solve")
+    status, info = solver.getModelStatus(), solver.getInfo()
+    if status in _NOTHING_BETTER:
+        return Answer(finished=True, bound=cutoff), True
+    if status not in (HighsModelStatus.kOptimal, HighsModelStatus.kTimeLimit):
+        raise SolverError(f"HiGHS stopped with: {solver.modelStatusToString(status)}")
+
+    finished = status == HighsModelStatus.kOptimal
+    bound = max(cutoff, -info.mip_dual_bound)
+    claimed = -info.objective_function_value
+    if info.primal_solution_status != highspy.kSolutionStatusFeasible or claimed <= cutoff:
+        return Answer(finished, bound), True
+    objective = _solve_with_binaries_rounded(solver, matrices)
+    trusted = objective >= claimed - (GAP * abs(claimed) + NOISE) / 4
+    return Answer(finished, bound, objective if objective > cutoff else None), trusted
+
+
+def _solve_with_binaries_rounded(solver: highspy.Highs, matrices: Any) -> float:
+    """A binary at 5e-7 can carry real money, so the other variables are worked out afresh."""
+    binaries = np.flatnonzero([each.is_integer() for each in matrices.columns]).astype(np.int32)
+    count, rounded = len(binaries), np.round(solver.getSolution().col_value)[binaries]
+    _require(solver.changeColsBounds(count, binaries, rounded, rounded), "the rounded binaries")
+    _require(solver.changeColsIntegrality(count, binaries, np.zeros(count, np.uint8)), "an LP")
+    _set(solver, {**_STRICT, "objective_bound": math.inf, "time_limit": math.inf})
+    _require(solver.clearSolver(), "to start afresh")
+    _require(solver.run(), "to solve")
+    if solver.getModelStatus() != HighsModelStatus.kOptimal:
+        return -math.inf
+    for variable, value in zip(matrices.columns, solver.getSolution().col_value, strict=True):
+        variable.set_value(value, skip_validation=True)
+    return -float(solver.getInfo().objective_function_value)
+
+
+def _loaded(matrices: Any, options: Options) -> highspy.Highs:
+    solver = highspy.Highs()
+    _set(solver, {**_ALWAYS, **options})
+    matrix, right_side = matrices.A, np.array(matrices.rhs, dtype=float)
+    costs = matrices.c.toarray()[0]
+    if not all(np.isfinite(numbers).all() for numbers in (matrix.data, right_side, costs)):
+        raise SolverError("the model holds a number that is not finite")
+    sense = np.array([row.bound_type for row in matrices.rows])
+    lower, upper = np.array([each.bounds for each in matrices.columns], dtype=float).T
+    status = solver.passModel(
+        len(costs),
+        len(right_side),
+        matrix.nnz,
+        int(highspy.MatrixFormat.kColwise),
+        int(highspy.ObjSense.kMinimize),
+        float(matrices.c_offset[0]),
+        costs,
+        np.where(np.isnan(lower), -math.inf, lower),
+        np.where(np.isnan(upper), math.inf, upper),
+        np.where(sense <= 0, right_side, -math.inf),
+        np.where(sense >= 0, right_side, math.inf),
+        matrix.indptr,
+        matrix.indices,
+        matrix.data,
+        np.array([each.is_integer() for each in matrices.columns], dtype=np.int32),
+    )
+    _require(status, "the model")
+    return solver
+
+
+def _set(solver: highspy.Highs, options: Options) -> None:
+    for name, value in options.items():
+        _require(solver.setOptionValue(name, value), f"the option {name}")
+
+
+def _require(status: HighsStatus, what: str) -> None:
+    # A warning is a time limit, or a coefficient below 1e-9 taken as 0.
+    if status == HighsStatus.kError:
+        raise SolverError(f"HiGHS refused {what}")
+
+
+@contextmanager
+def _interruptible(solver: highspy.Highs) -> Iterator[None]:
+    """Let Ctrl-C end a solve at once, as KeyboardInterrupt rather than as a solver error."""
+    on_main_thread = threading.current_thread() is threading.main_thread()
+    if not on_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    pressed: list[int] = []
+    solver.cbMipInterrupt.subscribe(lambda event: event.interrupt(bool(pressed)))
+    signal.signal(signal.SIGINT, lambda number, _frame: pressed.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        solver.cbMipInterrupt.clear()
+        if pressed:
+            raise KeyboardInterrupt

@@ -1,0 +1,136 @@
+"""A market's three variants, solved so that they share their work, and each plan checked."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from ..generators import Market
+from .decisions import checked_outcome
+from .equations import BrokenEquationError
+from .heuristic import heuristic_plan
+from .highs import GAP, NOISE, SolverError
+from .plan import Outcome, Plan
+from .prepare import prepared
+from .problem import Problem, problem_of
+from .replay import evaluate
+from .search import Search
+from .solution import Rules, Solution, Status, VariantSolution, percent_lost
+
+# With fewer segments the exact search finds its first plan sooner than the heuristic does.
+_HEURISTIC_FROM_SEGMENTS = 6
+# The heuristic gets this long even when the limit has passed, so that the plan is worth having.
+_GRACE_SECONDS = 0.2
+
+
+class CheckError(RuntimeError):
+    """The solver and the independent checker disagree."""
+
+
+@dataclass(frozen=True)
+class _Best:
+    """The best plan so far, and a ceiling on all the plans searched so far."""
+
+    outcome: Outcome
+    bound: float = 0.0
+    noise: float = 0.0
+
+    def tolerance(self) -> float:
+        return GAP * abs(self.outcome.profit) + self.noise
+
+    def or_better(self, other: Outcome | None) -> "_Best":
+        """At equal profit the earlier plan stays, so no bundle is offered for nothing."""
+        if other is None or other.profit <= self.outcome.profit + self.tolerance() / 2:
+            return self
+        return replace(self, outcome=other)
+
+
+_NOTHING = _Best(Outcome(Plan(), (), 0.0))
+
+
+def solve_variants(market: Market, rules: Rules, time_limit: float) -> Solution:
+    """`main` is the better of `no_bundling` and the best plan with a bundle."""
+    problem = prepared(problem_of(market, rules))
+    no_bundling, singles_only = _variant(
+        lambda deadline: _improve(market, problem.without_bundle(), _NOTHING, deadline), time_limit
+    )
+
+    def solve_no_cross_selling(deadline: float) -> _Best:
+        plain = without_cross_selling(market)
+        smaller = prepared(problem_of(plain, rules))
+        halfway = deadline - time_limit / 2 if smaller.bundle and deadline < math.inf else deadline
+        best = _improve(plain, smaller.without_bundle(), _NOTHING, halfway)
+        return _improve(plain, smaller, best, deadline) if smaller.bundle else best
+
+    no_cross_selling = overlooked = None
+    if problem.cross_sells.any():
+        no_cross_selling, _ = _variant(solve_no_cross_selling, time_limit)
+        if rules == "rational" and no_cross_selling.outcome:
+            overlooked = evaluate(market, no_cross_selling.outcome.plan)
+
+    def solve_main(deadline: float) -> _Best:
+        if singles_only is None:
+            raise CheckError("it builds on no_bundling, which failed")
+        best = singles_only.or_better(overlooked)
+        return _improve(market, problem, best, deadline) if problem.bundle else best
+
+    main, _ = _variant(solve_main, time_limit)
+    if no_cross_selling is None:
+        no_cross_selling = replace(main, seconds=0.0)
+        overlooked = main.outcome if rules == "rational" else None
+    regret = percent_lost(main.profit, overlooked.profit if overlooked else None)
+    return Solution(rules, main, no_bundling, no_cross_selling, regret)
+
+
+def without_cross_selling(market: Market) -> Market:
+    none = {"cross_sell": (0.0,) * len(market.segments)}
+    primary, *secondary = market.categories
+    return market.model_copy(
+        update={
+            "categories": (primary, *(category.model_copy(update=none) for category in secondary)),
+            "bundle": market.bundle and market.bundle.model_copy(update=none),
+        }
+    )
+
+
+def _variant(
+    solve: Callable[[float], _Best], time_limit: float
+) -> tuple[VariantSolution, _Best | None]:
+    started = time.monotonic()
+    try:
+        best = solve(started + time_limit)
+        profit = best.outcome.profit
+        if profit > best.bound + best.tolerance():
+            raise CheckError(f"a plan earns {profit:.10g}, above the bound {best.bound:.10g}")
+    except (SolverError, CheckError, BrokenEquationError) as error:
+        return VariantSolution("failed", seconds=time.monotonic() - started, error=str(error)), None
+    bound = best.bound if best.bound > profit + best.noise else profit
+    status: Status = "optimal" if bound <= profit + best.tolerance() else "time_limit"
+    return VariantSolution(status, best.outcome, bound, time.monotonic() - started), best
+
+
+def _improve(market: Market, problem: Problem, best: _Best, deadline: float) -> _Best:
+    """Search one problem for a better plan, and extend the bound to cover it."""
+    best = replace(best, noise=NOISE * problem.profit_unit)
+    large = problem.segments >= _HEURISTIC_FROM_SEGMENTS
+    if large:
+        best = best.or_better(_guess(market, problem, (time.monotonic() + deadline) / 2))
+    search = Search(problem, best.outcome.profit / problem.profit_unit, deadline)
+    search.run()
+    bound = search.bound * problem.profit_unit
+    if search.found:
+        best = replace(best, outcome=checked_outcome(market, problem, search.found))
+        claimed, earned = search.profit * problem.profit_unit, best.outcome.profit
+        # Ties go to the retailer, so an unproven plan may earn more than the solver saw in it.
+        if not claimed - best.tolerance() / 2 <= earned <= bound + best.tolerance():
+            raise CheckError(f"the solver's profit is {claimed:.10g}, the checker's {earned:.10g}")
+    if search.finished and bound > best.outcome.profit + best.tolerance():
+        raise CheckError(f"the search ended with its bound at {bound:.10g}, above its profit")
+    if not search.finished and not large:
+        best = best.or_better(_guess(market, problem, deadline))
+    return replace(best, bound=max(best.bound, bound))
+
+
+def _guess(market: Market, problem: Problem, deadline: float) -> Outcome:
+    deadline = max(deadline, time.monotonic() + _GRACE_SECONDS)
+    return checked_outcome(market, problem, heuristic_plan(problem, deadline))
