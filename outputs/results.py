@@ -1,0 +1,138 @@
+"""A study's results, and the questions that can be asked of them."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from .folder import Folder, open_folder
+from .statistics import differences, indices, plans, summary, switches
+from .statistics.design import Design
+from .statistics.rows import Names, Rows, listed, quoted
+
+
+def open_results(location: str | os.PathLike[str], *, include_unproven: bool = False) -> "Results":
+    """Open an output folder, local or `s3://`, whether or not a run is still writing to it.
+
+    Statistics use proven rows only, unless `include_unproven` adds those that hit the time limit.
+    """
+    return Results(open_folder(os.fspath(location)), include_unproven)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Results:
+    """Tables about a study, each computed from the rows that are stored when it is asked for.
+
+    Rule sets are never pooled. `by` takes one column or several, and `metrics` one metric or
+    several. Intervals are at 95%. A table's `attrs["notes"]` says what was left out, and why.
+    """
+
+    _folder: Folder
+    _include_unproven: bool = False
+    _where: tuple[tuple[str, Any], ...] = ()
+
+    @property
+    def location(self) -> str:
+        return self._folder.location
+
+    @property
+    def factors(self) -> list[str]:
+        """The names of the factor columns."""
+        return list(self._design.factors)
+
+    def where(self, /, **values: Any) -> "Results":
+        """The results in which each named column has the given value, or one in a list."""
+        narrowed = replace(self, _where=(*self._where, *values.items()))
+        with narrowed._snapshot():  # Refuses a wrong name or value here, where it was typed.
+            return narrowed
+
+    def rows(self, columns: Names = None) -> pd.DataFrame:
+        """The stored rows of every status, in memory: the named columns, or all but the plans."""
+        with self._snapshot() as rows:
+            names = listed(columns) or rows.plain_columns
+            rows.check_columns(names, plans_too=True)
+            chosen = ", ".join(map(quoted, names))
+            return rows.frame(f"SELECT {chosen} FROM selected ORDER BY scenario_id, rules")
+
+    def summary(self, by: Names = None) -> pd.DataFrame:
+        """The paper's Table 4: counts, means and intervals, by shape and overall."""
+        return self._table(summary.summary, by)
+
+    def spread(self, metrics: Names = None, by: Names = None) -> pd.DataFrame:
+        """Each metric's mean, interval, standard deviation and quantiles."""
+        return self._table(summary.spread, metrics, by)
+
+    def differences(
+        self, metrics: Names = None, by: Names = None, *, against: Mapping[str, Any] | None = None
+    ) -> pd.DataFrame:
+        """Paired differences from the base case, or from `against`: `{"rules": "rational"}`."""
+        return self._table(differences.differences, against, metrics, by)
+
+    def replications(
+        self, metrics: Names = None, by: Names = None, *, width: float
+    ) -> pd.DataFrame:
+        """How many replications make each mean's interval `width` wide, from end to end."""
+        return self._table(summary.replications_needed, width, metrics, by)
+
+    def tornado(self, metrics: Names = None, by: Names = None) -> pd.DataFrame:
+        """The effect of moving each factor alone from the base, widest swing first."""
+        return self._table(differences.tornado, metrics, by)
+
+    def sobol(self, metrics: Names = None, by: Names = None) -> pd.DataFrame:
+        """The share of each metric's variance within a market that each factor explains."""
+        return self._table(indices.sobol, metrics, by)
+
+    def morris(self, metrics: Names = None, by: Names = None) -> pd.DataFrame:
+        """Each factor's elementary effects, per whole range of the factor."""
+        return self._table(indices.morris, metrics, by)
+
+    def products(self, by: Names = None, *, variant: str = "main") -> pd.DataFrame:
+        """How often each product is carried and bundled, and at what prices."""
+        return self._table(plans.products, variant, by)
+
+    def switches(self, factors: Names = None, by: Names = None) -> pd.DataFrame:
+        """The intervals of each factor in which the best assortment or bundle changes."""
+        return self._table(switches.switches, factors, by)
+
+    def bundling(self, *, min_gain: float = 0.0) -> pd.DataFrame:
+        """Rules for when bundling brings more than `min_gain` percent of the profit."""
+        from .statistics.bundling import bundling_rules  # scikit-learn takes a second to load.
+
+        return self._table(bundling_rules, min_gain)
+
+    def plans(self) -> pd.DataFrame:
+        """One row for each scenario, rule set, variant and product carried, in memory."""
+        return pd.concat(self.plan_batches(), ignore_index=True)
+
+    def plan_batches(self) -> Iterator[pd.DataFrame]:
+        """The table of `plans` in pieces, for studies where it would not fit in memory."""
+        with self._snapshot() as rows:
+            yield from plans.plan_batches(rows)
+
+    def __len__(self) -> int:
+        with self._snapshot() as rows:
+            return int(rows.value("SELECT count(*) FROM selected"))
+
+    def __repr__(self) -> str:
+        with self._snapshot() as rows:
+            counts = rows.db.sql("SELECT status, count(*) FROM selected GROUP BY 1 ORDER BY 1")
+            tally = ", ".join(f"{count:,} {status}" for status, count in counts.fetchall())
+        where = "".join(f", {column}={value!r}" for column, value in self._where)
+        return f"<Results in {self.location!r}{where}: {tally or 'no rows yet'}>"
+
+    @property
+    def _design(self) -> Design:
+        manifest = self._folder.manifest
+        return Design(manifest.study, manifest.factor_columns, manifest.expected_rows)
+
+    @contextmanager
+    def _snapshot(self) -> Iterator[Rows]:
+        with self._folder.snapshot() as db:
+            yield Rows(db, self._design, self.location, self._where, self._include_unproven)
+
+    def _table(self, build: Callable[..., pd.DataFrame], *arguments: Any) -> pd.DataFrame:
+        with self._snapshot() as rows:
+            return build(rows, *arguments)

@@ -1,0 +1,1 @@
+"""Statistics over stored results, computed out of core in DuckDB."""

@@ -1,0 +1,152 @@
+"""A few readable rules for when bundling pays, from a shallow decision tree."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from sklearn.model_selection import GroupKFold
+from sklearn.tree import DecisionTreeClassifier
+
+from ..tables.layout import figure, label
+from .rows import Rows, aliased, aliases
+
+ALWAYS = "any scenario"
+_DEPTH = 3
+_FOLDS = 5
+_MAX_ROWS = 50_000
+_FEW_LEVELS = 25
+_PROOF_TOLERANCE = 1e-3  # Percent; ten times the solver's gap.
+
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Feature:
+    """A numeric column, or whether a column of labels has one `level`."""
+
+    column: str
+    values: NDArray[np.float64]
+    level: str | None = None
+
+
+def bundling_rules(rows: Rows, min_gain: float = 0.0) -> pd.DataFrame:
+    if not (math.isfinite(min_gain) and min_gain >= 0):
+        raise rows.error(f"the least gain must be a percentage, 0 or more, not {min_gain}")
+    records = [
+        {"_k0": rules, **record}
+        for rules in rows.levels("rules", "(FROM selected WHERE _counted)")
+        for record in _rules(rows, rules, min_gain)
+    ]
+    if not records:
+        raise rows.error("there is no proven row to learn from yet")
+    notes = [
+        f"Bundling pays where leaving it out loses more than {min_gain:g}% of profit. "
+        "`accuracy` is on held-out scenarios; `baseline` is that of always giving the "
+        "commoner answer. Both are percentages, as is `pays`."
+    ]
+    frame = pd.DataFrame(records)
+    if frame.groupby("_k0")["count"].sum().max() == _MAX_ROWS:
+        notes.append(f"A tree sees at most {_MAX_ROWS:,} scenarios, picked at random.")
+    return rows.table(frame, ["rules"], *notes)
+
+
+def _rules(rows: Rows, rules: str, min_gain: float) -> Iterator[dict[str, Any]]:
+    named = ["case"] if rows.design.kind == "cases" else []
+    columns = [*rows.design.factors, *named, "segments", "categories"]
+    sample = rows.frame(
+        f"""SELECT {aliased(columns)}, _sample, block, hash(scenario_id) AS scenario,
+            coalesce(loss_no_bundling, 0) AS gain
+        FROM selected WHERE _counted AND rules = {rows.bind(rules)}
+        ORDER BY scenario LIMIT {_MAX_ROWS}"""
+    )
+    pays = sample["gain"].to_numpy() > min_gain + _PROOF_TOLERANCE
+    pairs = zip(columns, aliases(columns), strict=True)
+    features = [each for column, alias in pairs for each in _features(column, sample[alias])]
+    inputs = np.column_stack([feature.values for feature in features])
+    scores = _held_out_scores(inputs, pays, _held_out_units(sample))
+    everything = np.ones(len(pays), dtype=bool)
+    leaves = _leaves(_fitted(inputs, pays).tree_, 0, features, everything, [])
+    for conditions, members in sorted(leaves, key=lambda leaf: -pays[leaf[1]].mean()):
+        yield {
+            "when": " and ".join(conditions) or ALWAYS,
+            "count": int(members.sum()),
+            "pays": 100 * pays[members].mean(),
+            "mean_gain": sample["gain"][members].mean(),
+            **scores,
+        }
+
+
+def _features(column: str, values: "pd.Series[Any]") -> list[Feature]:
+    if values.dtype.kind in "fiu" and values.notna().all():
+        return [Feature(column, values.to_numpy(float))]
+    labels = values.map(label).where(values.notna(), "unchanged")
+    common = labels.value_counts().index[:_FEW_LEVELS]
+    return [Feature(column, (labels == level).to_numpy(float), level) for level in sorted(common)]
+
+
+def _held_out_units(sample: pd.DataFrame) -> NDArray[np.intp]:
+    """Whole draws are held out; with one draw, whole blocks; with no blocks, scenarios."""
+    unit = next((name for name in ("_sample", "block") if sample[name].nunique() > 1), "scenario")
+    return pd.factorize(sample[unit], use_na_sentinel=False)[0]
+
+
+def _fitted(inputs: NDArray[np.float64], pays: Mask) -> Any:
+    # A split must gain more than chance would give it, and a rule must cover 3% of scenarios.
+    chance = min(8 / len(pays), 0.1) * 2 * pays.mean() * (1 - pays.mean())
+    return DecisionTreeClassifier(
+        max_depth=_DEPTH,
+        min_samples_leaf=0.03,
+        min_impurity_decrease=max(chance, 0.004),
+        random_state=0,
+    ).fit(inputs, pays)
+
+
+def _held_out_scores(
+    inputs: NDArray[np.float64], pays: Mask, units: NDArray[np.intp]
+) -> dict[str, float]:
+    """Each scenario is predicted once, by a tree grown without its unit."""
+    if units.max() == 0:
+        return {"accuracy": np.nan, "baseline": np.nan}
+    right = 0
+    for train, test in GroupKFold(min(_FOLDS, units.max() + 1)).split(inputs, groups=units):
+        right += (_fitted(inputs[train], pays[train]).predict(inputs[test]) == pays[test]).sum()
+    return {
+        "accuracy": 100 * right / len(pays),
+        "baseline": 100 * max(pays.mean(), 1 - pays.mean()),
+    }
+
+
+def _leaves(
+    tree: Any, node: int, features: list[Feature], members: Mask, path: list[tuple[int, bool, str]]
+) -> Iterator[tuple[list[str], Mask]]:
+    if tree.children_left[node] < 0:
+        # A later cut on the same side of the same feature makes the earlier one redundant.
+        tightest = {(at, below): text for at, below, text in path}
+        yield [text for _, text in sorted(tightest.items())], members
+        return
+    at = tree.feature[node]
+    upper = features[at].values.astype(np.float32) > tree.threshold[node]  # As the tree compares.
+    sides = zip(
+        (tree.children_left[node], tree.children_right[node]),
+        (~upper, upper),
+        _conditions(features[at], upper),
+        strict=True,
+    )
+    for below, (child, side, text) in zip((True, False), sides, strict=True):
+        yield from _leaves(tree, child, features, members & side, [*path, (at, below, text)])
+
+
+def _conditions(feature: Feature, upper: Mask) -> tuple[str, str]:
+    name = feature.column
+    if feature.level is not None:
+        return f"{name} is not {feature.level}", f"{name} is {feature.level}"
+    below, above = feature.values[~upper].max(), feature.values[upper].min()
+    if len(np.unique(feature.values)) <= _FEW_LEVELS:
+        # Nothing is known about the gap between two levels, so the rule claims nothing there.
+        return f"{name} ≤ {label(below)}", f"{name} ≥ {label(above)}"
+    cut = figure((below + above) / 2)
+    return f"{name} ≤ {cut}", f"{name} > {cut}"

@@ -1,0 +1,70 @@
+"""What the analysis needs to know about the study that made the rows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+BASE_CASE = "base"
+
+
+@dataclass(frozen=True)
+class Design:
+    """A reader of the resolved study that an output folder keeps."""
+
+    study: Mapping[str, Any]
+    factor_types: Mapping[str, str]
+    expected_rows: int
+
+    @property
+    def settings(self) -> Mapping[str, Any]:
+        return dict(self.study.get("design", {}))
+
+    @property
+    def kind(self) -> str:
+        return str(self.settings.get("kind", "none"))
+
+    @property
+    def markets(self) -> Mapping[str, Any]:
+        return dict(self.study.get("markets", {}))
+
+    @property
+    def factors(self) -> dict[str, Mapping[str, Any]]:
+        """Each factor's definition, in the study's order."""
+        defined = {factor["name"]: factor for factor in self.study.get("factors", ())}
+        return defined | {name: {} for name in self.factor_types if name not in defined}
+
+    @property
+    def draws_markets(self) -> bool:
+        """Whether markets come from a generator, and not from files."""
+        return "inline" not in self.markets
+
+    @property
+    def samples_factors(self) -> bool:
+        """Whether the design's own points are random."""
+        return self.kind == "noise" or self.scatters_points
+
+    @property
+    def scatters_points(self) -> bool:
+        """Whether points lie anywhere in the factors' ranges, and not on a few listed levels."""
+        return self.kind in ("latin_hypercube", "sobol", "morris")
+
+    @property
+    def sample_column(self) -> str | None:
+        """The column whose values are independent samples; None where nothing is random."""
+        if self.draws_markets:
+            return "draw"
+        # Market files all see the same sample points, so a block is one sample for them all.
+        return "block" if self.samples_factors else None
+
+    def listed_values(self, column: str) -> list[Any]:
+        """A column's values in the order in which the study lists them."""
+        if column == "rules":
+            return list(self.study.get("rules", ()))
+        if column in ("shape", "market"):
+            return [*self.markets.get("shapes", ()), *self.markets.get("inline", ())]
+        if column == "case":
+            named = [case["name"] for case in self.study.get("cases", ())]
+            return [BASE_CASE, *named, *self.factors]
+        if self.factor_types.get(column) == "str":
+            return list(self.factors[column].get("levels") or ())
+        return []

@@ -1,0 +1,178 @@
+"""Paired differences, each row against its partner on the same draw, and the tornado."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from ..tables.layout import label
+from .design import BASE_CASE
+from .means import counted_values, estimate, interval_note
+from .metrics import HEADLINE, Metric
+from .rows import Names, Rows, aliased, aliases, counted, matching, quoted
+
+_SAME_DRAW = ["rules", "market", "replication"]
+
+
+def differences(
+    rows: Rows, against: Mapping[str, Any] | None = None, metrics: Names = None, by: Names = None
+) -> pd.DataFrame:
+    chosen = rows.metrics(metrics, HEADLINE)
+    against = against or _default_reference(rows)
+    varied, held = _pairing(rows, list(against))
+    keys = rows.keys(by, varied)
+    _define_pairs(rows, against, held, chosen)
+    frame = _paired_means(rows, keys, chosen, "pairs")
+    if frame.empty:
+        raise rows.error(f"no row can be paired with one where {_described(against)}")
+    return _finished(rows, frame, keys, against)
+
+
+def tornado(rows: Rows, metrics: Names = None, by: Names = None) -> pd.DataFrame:
+    if rows.design.kind not in ("one_at_a_time", "grid"):
+        raise rows.error(
+            f"a tornado needs a one_at_a_time or grid design, and this one is {rows.design.kind}; "
+            "use the differences, or the indices of a Sobol or Morris design"
+        )
+    chosen, keys = rows.metrics(metrics, HEADLINE), rows.keys(by)
+    point = base_point(rows)
+    _define_pairs(rows, point, _SAME_DRAW, chosen)
+    frame = pd.concat(_effects(rows, keys, chosen, point, factor) for factor in point)
+    if frame.empty:
+        raise rows.error(f"no row differs in just one factor from one where {_described(point)}")
+    bars = frame.groupby([*aliases(keys), "metric", "factor"], dropna=False)["effect"]
+    # The bar spans the base too, whose effect is 0.
+    frame["swing"] = bars.transform("max").clip(lower=0) - bars.transform("min").clip(upper=0)
+    frame["_metric"] = frame["metric"].map([each.name for each in chosen].index)
+    frame = frame.sort_values(["_metric", "swing"], ascending=[True, False], kind="stable")
+    return _finished(rows, frame.drop(columns="_metric"), keys, point)
+
+
+def _effects(
+    rows: Rows, keys: list[str], metrics: Sequence[Metric], point: Mapping[str, Any], factor: str
+) -> pd.DataFrame:
+    others = _at(rows, {name: value for name, value in point.items() if name != factor})
+    source = f"(SELECT *, {rows.place(factor)} AS _place FROM pairs WHERE {others})"
+    frame = _paired_means(rows, [*keys, factor, "_place"], metrics, source)
+    level, place = aliases([*keys, factor, "_place"])[-2:]
+    frame = frame.sort_values(place, kind="stable").drop(columns=place)
+    levels = frame.pop(level).map(label)
+    frame.insert(len(keys) + 1, "factor", factor)
+    frame.insert(len(keys) + 2, "level", levels)
+    return frame.rename(columns={"difference": "effect"})
+
+
+def base_point(rows: Rows) -> dict[str, Any]:
+    """Each factor's base value; a grid that leaves the base out starts from the first level."""
+    names = list(rows.design.factors)
+    query = f"""SELECT {aliased(names)} FROM stored WHERE "case" = '{BASE_CASE}' LIMIT 1"""
+    if found := rows.db.execute(query).fetchone():
+        return dict(zip(names, found, strict=True))
+    point = {}
+    for name, factor in rows.design.factors.items():
+        levels = factor.get("levels") or [None]
+        on_grid = rows.design.kind == "grid" and factor.get("base") in levels
+        point[name] = factor.get("base") if on_grid else levels[0]
+    return point
+
+
+def _default_reference(rows: Rows) -> Mapping[str, Any]:
+    if rows.design.kind in ("grid", "paired"):
+        return base_point(rows)
+    if rows.design.kind in ("cases", "one_at_a_time", "noise"):
+        return {"case": BASE_CASE}
+    raise rows.error(
+        "this study has no base case to compare with; to compare its rule sets, "
+        "take the differences against rules=rational"
+    )
+
+
+def _pairing(rows: Rows, named: list[str]) -> tuple[list[str], list[str]]:
+    """The columns in which a row differs from its partner, and those in which the two agree."""
+    design, factors = rows.design, list(rows.design.factors)
+    rows.check_columns(named)
+    if named == ["rules"]:
+        return [], ["scenario_id"]
+    if named == ["case"]:
+        return [
+            "case",
+            *factors,
+        ] if design.kind == "one_at_a_time" else factors or named, _SAME_DRAW
+    if design.scatters_points or not set(named) <= set(factors):
+        choices = ["rules"] if design.scatters_points else ["rules", "case", *factors]
+        raise rows.error(
+            f"rows cannot be paired across {' and '.join(named)}; "
+            f"compare against a value of: {', '.join(choices)}"
+        )
+    if design.kind == "paired":
+        return factors, _SAME_DRAW
+    return named, [*_SAME_DRAW, "block", *(name for name in factors if name not in named)]
+
+
+def _at(rows: Rows, point: Mapping[str, Any]) -> str:
+    return " AND ".join(rows.holds(name, value) for name, value in point.items()) or "true"
+
+
+def _define_pairs(
+    rows: Rows, against: Mapping[str, Any], held: list[str], metrics: Sequence[Metric]
+) -> None:
+    """The view `pairs`: each selected row, with its own figures and its partner's."""
+    reference = _at(rows, against)
+    link = ", ".join(map(quoted, held))
+    partners = f"SELECT {link} FROM stored WHERE {reference} GROUP BY ALL HAVING count(*) > 1"
+    if rows.value(f"SELECT count(*) FROM ({partners})"):
+        raise rows.error(f"{_described(against)} is not one scenario but several; name a level")
+
+    def figures(side: str) -> str:
+        return ", ".join(
+            f"{sql} AS _{side}_{name}" for name, sql in counted_values(metrics).items()
+        )
+
+    rows.define(
+        "pairs",
+        f"""SELECT own.*, base.* EXCLUDE ({link})
+        FROM (SELECT *, {figures("own")} FROM selected WHERE ({reference}) IS NOT TRUE) AS own
+        LEFT JOIN (
+            SELECT {link}, _counted AS _partner, {figures("base")} FROM stored WHERE {reference}
+        ) AS base ON {matching("own", "base", held)}""",
+    )
+
+
+def _paired_means(
+    rows: Rows, keys: Sequence[str], metrics: Sequence[Metric], source: str
+) -> pd.DataFrame:
+    changes = {each.name: f"_own_{each.name} - _base_{each.name}" for each in metrics}
+    bases = ", ".join(
+        f"avg(_base_{name}) FILTER (_own_{name} IS NOT NULL) AS {name}" for name in changes
+    )
+    totals = rows.frame(
+        f"""SELECT {aliased(keys)}, count(*) AS _rows, {bases},
+            count(*) FILTER (_counted AND _partner) AS _sound FROM {source} GROUP BY ALL"""
+    ).melt([*aliases(keys), "_rows", "_sound"], var_name="metric", value_name="base")
+    frame = estimate(rows, keys, changes, source).merge(totals, on=[*aliases(keys), "metric"])
+    # Sound pairs and no difference: the metric is undefined here, as regret is when published.
+    frame = frame[(frame["count"] > 0) | (frame["_sound"] == 0)]
+    frame = frame.assign(dropped=frame["_rows"] - frame["count"])
+    frame = frame.rename(columns={"count": "pairs", "mean": "difference"})
+    shown = ["metric", "base", "difference", "low", "high", "pairs", "dropped", "draws"]
+    return frame[[*aliases(keys), *shown]]
+
+
+def _finished(
+    rows: Rows, frame: pd.DataFrame, keys: Sequence[str], against: Mapping[str, Any]
+) -> pd.DataFrame:
+    notes = [f"Each row minus its partner on the same draw where {_described(against)}."]
+    if dropped := frame.groupby("metric")["dropped"].sum().max():
+        notes.append(
+            f"{counted(dropped, 'pair')} dropped: one side is missing, unproven, failed "
+            "or has no such figure."
+        )
+    notes.append(interval_note(rows, frame))
+    return rows.table(frame.drop(columns="draws"), keys, *notes)
+
+
+def _described(point: Mapping[str, Any]) -> str:
+    return " and ".join(
+        f"{name} is unchanged" if value is None else f"{name} = {label(value)}"
+        for name, value in point.items()
+    )

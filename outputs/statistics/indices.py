@@ -1,0 +1,202 @@
+"""Sobol and Morris indices. Rows find their place by market, replication, block and step.
+
+With one market the estimates are SALib's. SALib knows no replications, so the estimators are
+written here as sums over blocks, which pool across markets and give intervals by jackknife.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .means import counted_values, critical_value
+from .metrics import HEADLINE
+from .rows import Names, Rows, aliased, aliases, counted
+
+Array = NDArray[np.float64]
+_WHOLE_MARKET_COLUMNS = ("rules", "market", "shape", "segments", "categories", "replication")
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """One group's complete blocks. `outputs` has a row for each block and a column a step."""
+
+    outputs: Array
+    base_market: NDArray[np.intp]
+    """Which market and replication each block was solved on, numbered from 0."""
+    block: NDArray[np.intp]
+    random_markets: bool
+    read: Callable[[str], Array]
+    """Any other column, laid out like `outputs`."""
+
+    def ratio(self, top: Array, bottom: Array | None = None) -> dict[str, float]:
+        """Σ top / Σ bottom, with an interval that allows for both the blocks and the draws."""
+        bottom = np.ones_like(top) if bottom is None else bottom
+        if not bottom.sum() > 0:
+            return dict.fromkeys(("estimate", "low", "high"), np.nan)
+        samplings = [self.block, self.base_market] if self.random_markets else [self.block]
+        parts = [_jackknife(top, bottom, codes) for codes in samplings if codes.max() > 0]
+        variance = sum(part for part, _ in parts)
+        margin = 0.0 if parts else np.nan
+        if variance != 0:
+            freedom = variance**2 / sum(part**2 / (size - 1) for part, size in parts)
+            margin = float(critical_value(freedom)) * variance**0.5  # Satterthwaite's freedom
+        estimate = top.sum() / bottom.sum()
+        return {"estimate": estimate, "low": estimate - margin, "high": estimate + margin}
+
+    def market_mean(self, values: Array) -> Array:
+        """For each block, the mean of `values` over all the blocks of its base market."""
+        means = np.bincount(self.base_market, values.mean(axis=1)) / np.bincount(self.base_market)
+        return np.asarray(means[self.base_market, None])
+
+
+def _jackknife(top: Array, bottom: Array, codes: NDArray[np.intp]) -> tuple[float, int]:
+    rest = bottom.sum() - np.bincount(codes, bottom)
+    if not (rest > 1e-12 * bottom.sum()).all():
+        return np.nan, len(rest)  # One sample holds all of the variation.
+    without_each = (top.sum() - np.bincount(codes, top)) / rest
+    return float(without_each.var()) * (len(rest) - 1), len(rest)
+
+
+def sobol(rows: Rows, metrics: Names = None, by: Names = None) -> pd.DataFrame:
+    factors = _factors_of(rows, "sobol")
+    second_order = bool(rows.design.settings.get("second_order"))
+    steps = len(factors) * (2 if second_order else 1) + 2
+    frame = _indices(rows, metrics, by, steps, lambda each: _sobol(each, factors, second_order))
+    if frame["estimate"].isna().any():
+        frame.attrs["notes"].append("A metric that does not vary has no indices.")
+    return frame
+
+
+def _sobol(blocks: Blocks, factors: list[str], second_order: bool) -> Iterator[dict[str, Any]]:
+    # Centred market by market, so that no factor is credited with what sets markets apart.
+    outputs = blocks.outputs - blocks.market_mean(blocks.outputs)
+    ends = outputs[:, [0, -1]]
+    variance = ((ends - blocks.market_mean(ends)) ** 2).mean(axis=1)
+    if variance.mean() ** 0.5 <= 1e-9 * max(np.abs(blocks.outputs).max(), 1):
+        variance[:] = 0  # Only rounding error is left to explain.
+    a, b = ends.T
+    mixed = outputs[:, 1:-1].T
+    first = [b * (mixed[at] - a) for at in range(len(factors))]
+    totals = [blocks.ratio((a - mixed[at]) ** 2 / 2, variance) for at in range(len(factors))]
+    for at in sorted(range(len(factors)), key=lambda at: -totals[at]["estimate"]):
+        yield {"factor": factors[at], "order": "first", **blocks.ratio(first[at], variance)}
+        yield {"factor": factors[at], "order": "total", **totals[at]}
+    for j, k in combinations(range(len(factors)), 2) if second_order else ():
+        joint = mixed[len(factors) + j] * mixed[k] - a * b - first[j] - first[k]
+        pair = f"{factors[j]} × {factors[k]}"
+        yield {"factor": pair, "order": "second", **blocks.ratio(joint, variance)}
+
+
+def morris(rows: Rows, metrics: Names = None, by: Names = None) -> pd.DataFrame:
+    places = {factor: rows.place(factor) for factor in _factors_of(rows, "morris")}
+    levels = rows.design.settings["grid_levels"]
+    stride = levels / (2 * (levels - 1))
+
+    def screen(blocks: Blocks) -> list[dict[str, Any]]:
+        found = [
+            {"factor": factor, **_morris(blocks, blocks.read(place), stride)}
+            for factor, place in places.items()
+        ]
+        return sorted(found, key=lambda row: -row["mu_star"])
+
+    return _indices(rows, metrics, by, len(places) + 1, screen)
+
+
+def _morris(blocks: Blocks, places: Array, stride: float) -> dict[str, float]:
+    effects = (np.sign(np.diff(places)) * np.diff(blocks.outputs)).sum(axis=1) / stride
+    found: dict[str, float] = {}
+    for name, values in (("mu_star", np.abs(effects)), ("mu", effects)):
+        mean = blocks.ratio(values)
+        found |= {name: mean["estimate"], f"{name}_low": mean["low"], f"{name}_high": mean["high"]}
+    return found | {"sigma": float(effects.std(ddof=1))}
+
+
+def _factors_of(rows: Rows, kind: str) -> list[str]:
+    if rows.design.kind != kind:
+        raise rows.error(
+            f"{kind.title()} indices need a {kind} design, and this one is {rows.design.kind}"
+        )
+    return rows.factors(None)
+
+
+def _indices(
+    rows: Rows,
+    metrics: Names,
+    by: Names,
+    steps: int,
+    analyse: Callable[[Blocks], Iterable[dict[str, Any]]],
+) -> pd.DataFrame:
+    keys = rows.keys(by)
+    if splitting := [key for key in keys if key not in _WHOLE_MARKET_COLUMNS]:
+        raise rows.error(
+            f"grouping by {', '.join(splitting)} would split the design's blocks; "
+            f"indices can be grouped by: {', '.join(_WHOLE_MARKET_COLUMNS[1:])}"
+        )
+    records, too_few = [], []
+    lost: dict[str, int] = {}
+    for metric, value in counted_values(rows.metrics(metrics, HEADLINE)).items():
+        for group in _groups(rows, keys, value, steps):
+            tally = {"blocks": group["blocks"], "dropped": group["expected"] - group["blocks"]}
+            lost[metric] = lost.get(metric, 0) + tally["dropped"]
+            if group["blocks"] < 2:
+                too_few.append(
+                    f"{metric} under {group['_k0']} rules has only {group['blocks']} of "
+                    f"{group['expected']} blocks complete, too few for indices."
+                )
+                continue
+            key = {alias: group[alias] for alias in aliases(keys)}
+            found = analyse(_blocks(rows, group["number"], steps))
+            records += [{**key, "metric": metric, **record, **tally} for record in found]
+    if not records:
+        raise rows.error(too_few or "no row has a value for this metric")
+    return rows.table(pd.DataFrame(records), keys, *_notes(rows, max(lost.values())), *too_few)
+
+
+def _groups(rows: Rows, keys: Sequence[str], value: str, steps: int) -> list[dict[Any, Any]]:
+    """Count each group's blocks, and leave the complete ones in the view `complete`."""
+    groups = ", ".join(aliases(keys))
+    rows.define(
+        "stepped",
+        f"""SELECT *, {value} AS _output, hash({", ".join(keys)}) AS _group,
+            hash(market, replication) AS _market FROM selected""",
+    )
+    rows.db.execute(
+        f"""CREATE OR REPLACE TEMP TABLE tallies AS
+        SELECT {aliased(keys)}, _group, _market, block, count(_output) AS outputs,
+            count(*) FILTER (_counted) AS sound FROM stepped GROUP BY ALL"""
+    )
+    whole = f"(FROM tallies WHERE outputs = {steps})"
+    rows.define("complete", f"FROM stepped SEMI JOIN {whole} USING (_group, _market, block)")
+    samples = int(rows.design.settings["samples"])
+    return rows.frame(
+        f"""SELECT {groups}, _group::VARCHAR AS number, count(*) FILTER (outputs = {steps}) blocks,
+            count(DISTINCT _market) * greatest({samples}, max(block)) AS expected
+        FROM tallies GROUP BY ALL HAVING sum(outputs) > 0 OR sum(sound) = 0 ORDER BY ALL"""
+    ).to_dict("records")
+
+
+def _blocks(rows: Rows, group: str, steps: int) -> Blocks:
+    source = f"FROM complete WHERE _group = {group}"
+
+    def read(column: str) -> Array:
+        values = rows.frame(f"SELECT {column} AS value {source} ORDER BY _market, block, step")
+        return values["value"].to_numpy(float).reshape(-1, steps)
+
+    firsts = rows.frame(f"SELECT _market, block {source} AND step = 0 ORDER BY ALL")
+    base_market, block = (pd.factorize(firsts[name])[0] for name in firsts)
+    return Blocks(read("_output"), base_market, block, rows.design.draws_markets, read)
+
+
+def _notes(rows: Rows, dropped: int) -> Iterator[str]:
+    if dropped:
+        yield (
+            f"{counted(dropped, 'block')} dropped whole, for a row that is missing, unproven, "
+            "failed or without the metric. If hard scenarios cluster, the indices are biased."
+        )
+    if rows.design.draws_markets and rows.value("SELECT count(DISTINCT draw) FROM selected") == 1:
+        yield "There is one draw, so the intervals hold for that market only."

@@ -1,0 +1,103 @@
+"""Means with 95% intervals that take a draw, not a row, as the independent sample."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import stdtrit
+
+from .metrics import Metric
+from .rows import Rows, aliased, aliases, matching
+
+INTERVAL = ["mean", "low", "high"]
+
+
+def critical_value(degrees_of_freedom: ArrayLike) -> NDArray[np.float64]:
+    """Student's t for a two-sided 95% interval; NaN for no degrees of freedom."""
+    return np.asarray(stdtrit(np.asarray(degrees_of_freedom, dtype=float), 0.975))
+
+
+def counted_values(metrics: Sequence[Metric]) -> dict[str, str]:
+    """SQL for each metric, null in the rows that do not count."""
+    return {each.name: f"CASE WHEN _counted THEN ({each.sql})::DOUBLE END" for each in metrics}
+
+
+def estimate(
+    rows: Rows, keys: Sequence[str], values: Mapping[str, str], source: str = "selected"
+) -> pd.DataFrame:
+    """One row for each group and value: `count`, `draws`, `mean`, `low`, `high`, `error`.
+
+    The standard error is the jackknife's, leaving out one draw at a time. Where draws have
+    equally many rows, that is the usual error of the draws' own means.
+    """
+    wide = rows.frame(_jackknife_query(keys, list(values.values()), source))
+    parts = [_interval(wide, keys, name, at) for at, name in enumerate(values)]
+    return pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)
+
+
+def _jackknife_query(keys: Sequence[str], values: Sequence[str], source: str) -> str:
+    groups = ", ".join(aliases(keys))
+
+    def each(template: str) -> str:
+        return ", ".join(template.format(i=at, value=value) for at, value in enumerate(values))
+
+    return f"""
+        WITH observed AS NOT MATERIALIZED (
+            SELECT {aliased(keys)}, _sample, {each("{value} AS v{i}")} FROM {source}),
+        totals AS (
+            SELECT {groups}, {each("count(v{i}) AS n{i}, avg(v{i}) AS mean{i}")}
+            FROM observed GROUP BY ALL),
+        draws AS (
+            SELECT {groups}, _sample, {each("count(v{i}) AS c{i}, sum(v{i}) AS sum{i}")}
+            FROM observed GROUP BY ALL)
+        SELECT {", ".join(f"totals.{alias}" for alias in aliases(keys))},
+            {each("first(n{i}) AS n{i}, first(mean{i}) AS mean{i}, count(sum{i}) AS draws{i}")},
+            {each("sum(((sum{i} - mean{i} * c{i}) / nullif(n{i} - c{i}, 0)) ** 2) AS squares{i}")}
+        FROM draws JOIN totals ON {matching("draws", "totals", aliases(keys))}
+        GROUP BY ALL"""
+
+
+def _interval(wide: pd.DataFrame, keys: Sequence[str], name: str, at: int) -> pd.DataFrame:
+    draws, mean = wide[f"draws{at}"], wide[f"mean{at}"]
+    error = (wide[f"squares{at}"] * (draws - 1) / draws) ** 0.5
+    margin = error * critical_value(draws - 1)
+    return wide[aliases(keys)].assign(
+        metric=name,
+        count=wide[f"n{at}"],
+        draws=draws,
+        mean=mean,
+        low=mean - margin,
+        high=mean + margin,
+        error=error,
+    )
+
+
+def estimate_metrics(
+    rows: Rows, keys: Sequence[str], metrics: Sequence[Metric], source: str = "selected"
+) -> pd.DataFrame:
+    frame = estimate(rows, keys, counted_values(metrics), source)
+    shares = frame["metric"] == "bundle_offered"
+    frame.loc[shares, "low"], frame.loc[shares, "high"] = _share_interval(frame[shares])
+    return frame
+
+
+def _share_interval(frame: pd.DataFrame) -> tuple["pd.Series[Any]", "pd.Series[Any]"]:
+    """Wilson's interval at the effective sample size, so that 0 of 10 is not 0 ± 0."""
+    share, variance = frame["mean"] / 100, (frame["error"] / 100) ** 2
+    size = (share * (1 - share) / variance).where(variance > 1e-20, frame["draws"])
+    size = size.clip(frame["draws"], frame["count"])
+    weight = critical_value(frame["draws"] - 1) ** 2 / size
+    centre = (share + weight / 2) / (1 + weight)
+    margin = (weight * share * (1 - share) + weight**2 / 4) ** 0.5 / (1 + weight)
+    return 100 * (centre - margin).clip(lower=0), 100 * (centre + margin).clip(upper=1)
+
+
+def interval_note(rows: Rows, frame: pd.DataFrame) -> str:
+    """Why some or all of a table's means have no interval."""
+    if not (frame["draws"] == 1).any():
+        return ""
+    if rows.design.sample_column is None:
+        return "Nothing in this study is random, so figures are exact and have no interval."
+    return "A figure that rests on a single draw has no interval."

@@ -1,0 +1,88 @@
+"""The stored plans, product by product."""
+
+from collections.abc import Iterator
+from itertools import chain
+
+import pandas as pd
+import pyarrow as pa
+
+from ...tasks.solution import VARIANTS
+from .rows import Names, Rows, aliased, aliases, clear_of, matching
+
+BUNDLE_ROW = "(bundle)"
+_BATCH_ROWS = 100_000
+
+
+def plan_batches(rows: Rows) -> Iterator[pd.DataFrame]:
+    """One row for each scenario, rule set, variant and product carried, a batch at a time."""
+    keys = ["scenario_id", "rules", "market", "replication", "case", *rows.design.factors]
+    variants = ", ".join(
+        f"""{{'variant': '{variant}', 'status': status_{variant}, 'products': products_{variant},
+            'bundle_price': bundle_price_{variant}, 'bundle_demand': bundle_demand_{variant}}}"""
+        for variant in VARIANTS
+    )
+    groups = ", ".join(aliases(keys))
+    reader = pa.RecordBatchReader.from_stream(
+        rows.db.sql(
+            f"""WITH variants AS (
+                SELECT {aliased(keys)}, unnest([{variants}], max_depth := 2) FROM selected),
+            products AS (SELECT * EXCLUDE products, unnest(products, max_depth := 2) FROM variants)
+            SELECT {groups}, variant, status, category, product, price, demand, in_bundle,
+                CASE WHEN in_bundle THEN bundle_price END AS bundle_price,
+                CASE WHEN in_bundle THEN bundle_demand END AS bundle_demand
+            FROM products"""
+        ).to_arrow_reader(_BATCH_ROWS)
+    )
+    names = clear_of(dict(zip(aliases(keys), keys, strict=True)), reader.schema.names)
+    first = next(reader, reader.schema.empty_table())
+    for batch in chain([first], reader):
+        yield batch.to_pandas().rename(columns=names)
+
+
+def products(rows: Rows, variant: str = "main", by: Names = None) -> pd.DataFrame:
+    if variant not in VARIANTS:
+        raise rows.error(f"{variant!r} is not a variant; try one of: {', '.join(VARIANTS)}")
+    keys = rows.keys("market", by)
+    groups = ", ".join(aliases(keys))
+    frame = rows.frame(
+        f"""WITH plans AS NOT MATERIALIZED (
+            SELECT {aliased(keys)}, products_{variant} AS products,
+                bundle_price_{variant} AS bundle_price, bundle_demand_{variant} AS bundle_demand
+            FROM selected WHERE _counted AND profit_{variant} IS NOT NULL),
+        totals AS (SELECT {groups}, count(*) AS count FROM plans GROUP BY ALL),
+        offers AS (
+            SELECT {groups}, unnest(products, max_depth := 2) FROM plans
+            UNION ALL BY NAME
+            SELECT {groups}, '{BUNDLE_ROW}' AS product, bundle_price AS price,
+                bundle_demand AS demand FROM plans WHERE bundle_price IS NOT NULL
+            UNION ALL BY NAME
+            SELECT {groups}, category, product, true AS unsold
+            FROM totals JOIN ({_catalogue(rows)}) ON _k1 = market)
+        SELECT {", ".join(f"totals.{alias}" for alias in aliases(keys))}, category, product, count,
+            100 * count(*) FILTER (unsold IS NULL) / count AS carried,
+            CASE WHEN category IS NOT NULL THEN 100 * count(*) FILTER (in_bundle) / count END
+                AS bundled,
+            min(price) AS price_min, median(price) AS price_median, max(price) AS price_max,
+            avg(demand) AS demand
+        FROM offers JOIN totals ON {matching("offers", "totals", aliases(keys))}
+        GROUP BY {", ".join(f"totals.{alias}" for alias in aliases(keys))}, category, product, count
+        """
+    )
+    items = ["category", "product"]
+    frame = frame.rename(columns=dict(zip(items, aliases(keys + items)[-2:], strict=True)))
+    note = "`carried` and `bundled` are percentages of `count`; prices and demand are for singles."
+    return rows.table(frame, keys + items, note)
+
+
+def _catalogue(rows: Rows) -> str:
+    """Every product of the study's market files, so that one never carried is listed too."""
+    known = [
+        (market, category["name"], product["name"])
+        for market, document in rows.design.markets.get("inline", {}).items()
+        for category in document["categories"]
+        for product in category["products"]
+    ]
+    return "SELECT " + ", ".join(
+        f"unnest({rows.bind([item[at] for item in known])}::VARCHAR[]) AS {name}"
+        for at, name in enumerate(["market", "category", "product"])
+    )

@@ -1,0 +1,225 @@
+"""One snapshot of the results, and the safe way to put users' names and values in a query."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from difflib import get_close_matches
+from typing import Any
+
+import duckdb
+import pandas as pd
+
+from ...generators import InputError
+from .design import Design
+from .metrics import METRICS, Metric
+
+Names = str | Sequence[str] | None
+
+MAX_GROUPS = 100_000
+TALLY = (
+    "count(*) FILTER (_counted) AS count, "
+    "count(*) FILTER (status = 'time_limit') AS unproven, "
+    "count(*) FILTER (status = 'failed') AS failed"
+)
+
+
+def quoted(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+def listed(names: Names) -> list[str]:
+    """One name, several or none, as a list without repeats."""
+    return [names] if isinstance(names, str) else list(dict.fromkeys(names or ()))
+
+
+def aliases(keys: Sequence[str]) -> list[str]:
+    """The names that key columns go by inside a query, where a factor's name could collide."""
+    return [f"_k{position}" for position in range(len(keys))]
+
+
+def aliased(keys: Sequence[str]) -> str:
+    pairs = zip(keys, aliases(keys), strict=True)
+    return ", ".join(f"{quoted(key)} AS {alias}" for key, alias in pairs)
+
+
+def matching(left: str, right: str, columns: Iterable[str]) -> str:
+    """A join condition under which nulls match."""
+    names = map(quoted, columns)
+    return " AND ".join(f"{left}.{name} IS NOT DISTINCT FROM {right}.{name}" for name in names)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+class Rows:
+    """The view `selected`: the rows that the user asked for, with two more columns.
+
+    `_counted` says whether a row's figures go into statistics. Rows with the same `_sample`
+    share random numbers. The view `stored` has the same columns and every row.
+    """
+
+    def __init__(
+        self,
+        db: duckdb.DuckDBPyConnection,
+        design: Design,
+        source: str,
+        where: Iterable[tuple[str, Any]] = (),
+        include_unproven: bool = False,
+    ) -> None:
+        self.db = db
+        self.design = design
+        self.source = source
+        self.include_unproven = include_unproven
+        self.types = {row[0]: row[1] for row in db.sql("DESCRIBE results").fetchall()}
+        self._bound = 0
+        proven = "status = 'optimal'"
+        if include_unproven:
+            proven += " OR (status = 'time_limit' AND profit_main IS NOT NULL)"
+        marks = f"({proven}) AS _counted, hash({design.sample_column or 0}) AS _sample"
+        self.define("stored", f"SELECT *, {marks} FROM results")
+        conditions = [self.holds(column, values) for column, values in where]
+        self.define("selected", f"FROM stored WHERE {' AND '.join(conditions) or 'true'}")
+        if conditions and not self.value("SELECT count(*) FROM selected"):
+            raise self.error("no row meets all of the conditions together")
+
+    def error(self, problems: str | Iterable[str]) -> InputError:
+        return InputError(self.source, problems)
+
+    def define(self, view: str, sql: str) -> None:
+        self.db.execute(f"CREATE OR REPLACE TEMP VIEW {view} AS {sql}")
+
+    def frame(self, sql: str) -> pd.DataFrame:
+        return self.db.execute(sql).df()
+
+    def value(self, sql: str) -> Any:
+        return self.db.execute(sql).fetchall()[0][0]
+
+    def bind(self, value: Any) -> str:
+        """SQL that stands for a value, which itself never becomes part of a query."""
+        self._bound += 1
+        self.db.execute(f"SET VARIABLE bound{self._bound} = ?", [value])
+        return f"getvariable('bound{self._bound}')"
+
+    def holds(self, column: str, wanted: Any) -> str:
+        """The condition that a column has a value, or one of several; each must occur."""
+        self.check_columns([column])
+        values = list(wanted) if isinstance(wanted, list | tuple | set | range) else [wanted]
+        conditions = []
+        for value in values:
+            conditions.append(self._equals(column, value))
+            if not self.value(f"SELECT count(*) FROM results WHERE {conditions[-1]}"):
+                known = [str(level) for level in self.levels(column, "results", limit=13)]
+                shown = ", ".join(known[:12]) + (", ..." if len(known) > 12 else "")
+                raise self.error(f"no row has {column} = {value!r}; it takes: {shown or 'nothing'}")
+        return f"({' OR '.join(conditions) or 'false'})"
+
+    def _equals(self, column: str, value: Any) -> str:
+        name = quoted(column)
+        if value is None:
+            return f"{name} IS NULL"
+        text = self.bind(str(value).lower() if isinstance(value, bool) else str(value))
+        if self.types[column] == "VARCHAR":
+            return f"{name} = {text}"
+        # A level such as 0.1 + 0.2 is found by the digits that a table shows for it.
+        return f"abs({name} - try_cast({text} AS DOUBLE)) <= 1e-12 * abs({name})"
+
+    @property
+    def plain_columns(self) -> list[str]:
+        return [name for name, kind in self.types.items() if not kind.endswith("[]")]
+
+    def check_columns(self, columns: Sequence[str], *, plans_too: bool = False) -> None:
+        known = list(self.types) if plans_too else self.plain_columns
+        usual = ["market", "shape", "segments", "categories", "case", *self.design.factors]
+        self._check("column that can be used here", columns, known, usual)
+
+    def metrics(self, names: Names, default: Sequence[str]) -> list[Metric]:
+        chosen = listed(names) or list(default)
+        self._check("metric", chosen, list(METRICS), list(METRICS))
+        return [METRICS[name] for name in chosen]
+
+    def factors(self, names: Names) -> list[str]:
+        known = list(self.design.factors)
+        if not known:
+            raise self.error("this table needs factors, and the study has none")
+        self._check("factor", listed(names), known, known)
+        return listed(names) or known
+
+    def _check(self, what: str, names: Sequence[str], known: list[str], usual: list[str]) -> None:
+        problems = []
+        for name in names:
+            if name not in known:
+                near = get_close_matches(str(name).lower(), known, n=1)
+                fix = f"did you mean {near[0]!r}?" if near else f"try one of: {', '.join(usual)}"
+                problems.append(f"{name!r} is not a {what}; {fix}")
+        if problems:
+            raise self.error(problems)
+
+    def keys(self, *by: Names) -> list[str]:
+        """The columns to group by. Rule sets are never pooled, so `rules` always leads."""
+        keys = listed(["rules", *(name for names in by for name in listed(names))])
+        self.check_columns(keys)
+        if len(keys) > 1:
+            together = f"hash({', '.join(map(quoted, keys))})"
+            if self.value(f"SELECT approx_count_distinct({together}) FROM selected") > MAX_GROUPS:
+                raise self.error(
+                    f"grouping by {', '.join(keys[1:])} makes more than {MAX_GROUPS:,} groups; "
+                    "group by fewer or coarser columns, or select some rows first"
+                )
+        return keys
+
+    def levels(self, column: str, view: str = "selected", limit: int = MAX_GROUPS) -> list[Any]:
+        """The values that a column takes, in the study's order."""
+        name = quoted(column)
+        query = f"SELECT DISTINCT {name} FROM {view} WHERE {name} IS NOT NULL ORDER BY 1"
+        found = [row[0] for row in self.db.execute(f"{query} LIMIT {limit}").fetchall()]
+        return self.in_order(column, found)
+
+    def in_order(self, column: str, values: Iterable[Any]) -> list[Any]:
+        places = {value: at for at, value in enumerate(self.design.listed_values(column))}
+        return sorted(values, key=lambda value: (places.get(value, len(places)), _natural(value)))
+
+    def place(self, factor: str) -> str:
+        """SQL for a number that rises along a factor, whose levels may be labels."""
+        if self.types[factor] != "VARCHAR":
+            return quoted(factor)
+        return f"list_position({self.bind(self.levels(factor))}::VARCHAR[], {quoted(factor)})"
+
+    def table(self, frame: pd.DataFrame, keys: Sequence[str], *notes: str) -> pd.DataFrame:
+        """A query's result as the user gets it: keys named, rows in order, caveats attached."""
+        names = dict(zip(aliases(keys), keys, strict=True))
+
+        def places(values: "pd.Series[Any]") -> "pd.Series[Any]":
+            order = self.in_order(names[str(values.name)], values.dropna().unique())
+            return values.map({value: at for at, value in enumerate(order)})
+
+        if keys:
+            frame = frame.sort_values(list(names), key=places, kind="stable", ignore_index=True)
+        frame = frame.rename(columns=clear_of(names, frame.columns))
+        frame.attrs["notes"] = [note for note in (*self.caveats(), *notes) if note]
+        return frame
+
+    def caveats(self) -> list[str]:
+        """What became of the rows that are not proven optimal, and whether any are to come."""
+        _, unproven, failed = self.db.execute(f"SELECT {TALLY} FROM selected").fetchall()[0]
+        fate = "included, at the best plan found" if self.include_unproven else "left out"
+        notes = [f"{counted(unproven, 'unproven row')} (time limit) {fate}."] if unproven else []
+        if failed:
+            notes.append(f"{counted(failed, 'failed row')} left out.")
+        stored, expected = self.value("SELECT count(*) FROM stored"), self.design.expected_rows
+        if stored < expected:
+            notes.append(f"The study is not finished: {stored:,} of {expected:,} rows are stored.")
+        return notes
+
+
+def clear_of(names: Mapping[str, str], taken: Iterable[str]) -> dict[str, str]:
+    """Columns' final names: a factor called `mean` or `price` gives way to the table's own."""
+    taken = set(taken)
+    return {alias: f"{name}_factor" if name in taken else name for alias, name in names.items()}
+
+
+def _natural(value: Any) -> list[Any]:
+    """A sort key that puts product2 before product10."""
+    if not isinstance(value, str):
+        return [value]
+    parts = re.split(r"([0-9]{1,18})", value)
+    return [int(part) if at % 2 else part for at, part in enumerate(parts)]

@@ -1,0 +1,113 @@
+"""Means, spreads and quantiles by any columns, and the replications that an interval needs."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Sequence
+
+import pandas as pd
+
+from .means import INTERVAL, counted_values, critical_value, estimate_metrics, interval_note
+from .metrics import HEADLINE, LOSSES, METRICS
+from .rows import TALLY, Names, Rows, aliased, aliases, listed
+
+QUANTILES = {"min": 0, "p5": 0.05, "p25": 0.25, "median": 0.5, "p75": 0.75, "p95": 0.95, "max": 1}
+
+
+def default_groups(rows: Rows) -> list[str]:
+    """Shape, as in the paper; named cases too, as their average would describe none of them."""
+    return ["shape", "case"] if rows.design.kind == "cases" else ["shape"]
+
+
+def summary(rows: Rows, by: Names = None) -> pd.DataFrame:
+    keys = rows.keys(default_groups(rows) if by is None else by)
+    levels = [keys, keys[:1]] if len(keys) > 1 else [keys]
+    means = [estimate_metrics(rows, level, list(METRICS.values())) for level in levels]
+    parts = [
+        _side_by_side(rows, level, found).assign(overall=len(level) == 1)
+        for level, found in zip(levels, means, strict=True)
+    ]
+    # Nullable, so that whole numbers stay whole beside the overall row's blanks.
+    whole = {alias: "Int64" for alias in aliases(keys) if parts[0][alias].dtype.kind == "i"}
+    frame = pd.concat([parts[0].astype(whole), *parts[1:]])
+    leading = [*aliases(keys), "overall"]
+    frame = frame[[*leading, *frame.columns.drop(leading)]]
+    return rows.table(frame, keys, interval_note(rows, means[0]), _undefined_note(rows))
+
+
+def _side_by_side(rows: Rows, keys: Sequence[str], means: pd.DataFrame) -> pd.DataFrame:
+    frame = rows.frame(f"SELECT {aliased(keys)}, {TALLY} FROM selected GROUP BY ALL")
+    for name in METRICS:
+        names = {"mean": name, "low": f"{name}_low", "high": f"{name}_high"}
+        one = means.loc[means["metric"] == name, [*aliases(keys), *INTERVAL]]
+        frame = frame.merge(one.rename(columns=names), on=aliases(keys))
+    return frame
+
+
+def _undefined_note(rows: Rows) -> str:
+    count = rows.value("SELECT count(*) FROM selected WHERE _counted AND profit_main = 0")
+    if not count:
+        return ""
+    return f"Rows that earn nothing ({count:,}) have no loss or regret, and are not in those means."
+
+
+def spread(rows: Rows, metrics: Names = None, by: Names = None) -> pd.DataFrame:
+    chosen, keys = rows.metrics(metrics, HEADLINE), rows.keys(by)
+    quantiles = ", ".join(f"cuts[{at}] AS {name}" for at, name in enumerate(QUANTILES, start=1))
+    # A query a metric, since exact quantiles hold their values in memory.
+    shapes = pd.concat(
+        rows.frame(
+            f"""SELECT * EXCLUDE cuts, {quantiles} FROM (
+                SELECT {aliased(keys)}, '{name}' AS metric, stddev_samp({value}) AS std,
+                    quantile_cont({value}, {list(QUANTILES.values())}::DOUBLE[]) AS cuts
+                FROM selected GROUP BY ALL)"""
+        )
+        for name, value in counted_values(chosen).items()
+    )
+    means = estimate_metrics(rows, keys, chosen)
+    frame = means[means["count"] > 0].drop(columns="error")
+    frame = frame.merge(shapes, on=[*aliases(keys), "metric"])
+    return rows.table(frame, keys, interval_note(rows, means), _undefined_note(rows))
+
+
+def replications_needed(
+    rows: Rows, width: float, metrics: Names = None, by: Names = None
+) -> pd.DataFrame:
+    if not (math.isfinite(width) and width > 0):
+        raise rows.error(f"the wanted width must be a number above 0, not {width}")
+    if rows.design.sample_column is None:
+        raise rows.error("nothing in this study is random, so replications would change nothing")
+    keys = rows.keys(default_groups(rows) if by is None else listed(by))
+    chosen = rows.metrics(metrics, LOSSES)
+    # One more replication draws every shape again; one more sample adds one block.
+    markets = "count(DISTINCT market)" if rows.design.draws_markets else "1"
+    sizes = rows.frame(
+        f"SELECT {aliased(keys)}, {markets} AS markets FROM selected WHERE _counted GROUP BY ALL"
+    )
+    means = estimate_metrics(rows, keys, chosen).merge(sizes, on=aliases(keys))
+    means = means[means["count"] > 0]
+    draws = [
+        _draws_needed(error * count**0.5, width)
+        for error, count in zip(means["error"], means["draws"], strict=True)
+    ]
+    needed = pd.Series(draws, index=means.index, dtype="Int64")
+    frame = means[[*aliases(keys), "metric", "mean"]].assign(
+        width=means["high"] - means["low"],
+        replications=-(-means["draws"] // means["markets"]),
+        needed=-(-needed // means["markets"]),
+    )
+    setting = "replications" if rows.design.draws_markets else "the design's samples"
+    advice = f"Set {setting} to `needed` for a 95% interval {width:g} wide (± {width / 2:g})."
+    rough = "An estimate needs two draws that differ, and is rough below about twenty."
+    unsure = bool((means["draws"] < 20).any() or needed.isna().any())
+    return rows.table(frame, keys, advice, rough if unsure else "")
+
+
+def _draws_needed(deviation: float, width: float) -> int | None:
+    """The fewest draws whose t interval is no wider than `width`."""
+    if not deviation > 1e-9:
+        return None
+
+    def suffice(draws: int) -> bool:
+        return bool(2 * critical_value(draws - 1) * deviation / math.sqrt(draws) <= width)
+
+    return bisect_left(range(2**53), True, lo=2, key=suffice)

@@ -1,0 +1,1 @@
+"""Tables as people and programs read them: terminal, CSV, JSON, Markdown and LaTeX."""

@@ -1,0 +1,120 @@
+"""A table of finished text, which each format then lays out in its own way."""
+
+import math
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import groupby, takewhile
+from typing import Any
+
+import pandas as pd
+
+BLANK = "-"
+
+
+@dataclass(frozen=True)
+class Column:
+    heading: str
+    cells: list[str]
+    numeric: bool = True
+    group: str = ""
+    """A heading shared with the neighbouring columns."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """`keys` say what each row is about, and are repeated where a table has to be split."""
+
+    keys: list[Column]
+    values: list[Column]
+    title: str = ""
+
+    @property
+    def columns(self) -> list[Column]:
+        return self.keys + self.values
+
+    @property
+    def rows(self) -> list[tuple[str, ...]]:
+        return list(zip(*(column.cells for column in self.columns), strict=True))
+
+    @property
+    def groups(self) -> list[list[Column]]:
+        return grouped(self.columns)
+
+
+def grouped(columns: Iterable[Column]) -> list[list[Column]]:
+    """Neighbours that share a heading, and the other columns each alone."""
+    return [list(run) for _, run in groupby(columns, lambda column: column.group or id(column))]
+
+
+def printable(text: str) -> str:
+    """Text on one line, with control characters spelled out so that they do nothing."""
+    if text.isprintable():
+        return text
+    return "".join(
+        repr(letter)[1:-1] if unicodedata.category(letter) in ("Cc", "Zl", "Zp") else letter
+        for letter in text
+    )
+
+
+def label(value: Any) -> str:
+    """A key or a factor's level, as the user would type it."""
+    if pd.isna(value):
+        return BLANK
+    return f"{value:.12g}" if isinstance(value, float) else printable(str(value))
+
+
+def decimals_for(values: Iterable[float], digits: int = 4) -> int:
+    """The decimals that give the largest value `digits` significant digits."""
+    largest = max((abs(value) for value in values if math.isfinite(value)), default=0.0)
+    if largest < 1e-9:
+        return 0
+    return max(0, digits - 1 - math.floor(math.log10(largest)))
+
+
+def number(value: float, decimals: int) -> str:
+    return BLANK if pd.isna(value) else f"{value:z,.{decimals}f}"
+
+
+def figure(value: float) -> str:
+    """A number alone, to four significant digits and without trailing zeros."""
+    text = number(value, decimals_for([value]))
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def with_margins(means: Iterable[float], margins: Iterable[float], decimals: int) -> list[str]:
+    """Cells such as `47.1 ± 2.0`, padded so that the signs line up."""
+    ends = ["" if pd.isna(margin) else number(margin, decimals) for margin in margins]
+    width = max(map(len, ends), default=0)
+    tails = [f" ± {end:>{width}}" if end else " " * (width + 3 if width else 0) for end in ends]
+    return [number(mean, decimals) + tail for mean, tail in zip(means, tails, strict=True)]
+
+
+def from_frame(frame: pd.DataFrame, factors: Iterable[str] = (), *, aligned: bool = True) -> Table:
+    """Any DataFrame as a table. Factors' levels are not rounded.
+
+    A column's numbers are `aligned` on the same decimals, which suits those of one unit.
+    """
+    levels = {f"{name}{suffix}" for name in factors for suffix in ("", "_factor")}
+    columns = [_column(frame[name], name in levels, aligned) for name in frame.columns]
+    keys = list(takewhile(lambda column: column.heading in levels or not column.numeric, columns))
+    return Table(keys, columns[len(keys) :])
+
+
+def _column(values: "pd.Series[Any]", exact: bool, aligned: bool) -> Column:
+    kind = values.dtype.kind
+    if exact or kind not in "fiu":
+        cells = [label(value) for value in values]
+    elif kind == "f" and not aligned:
+        cells = [figure(value) for value in values]
+    else:
+        decimals = _decimals_in_use(values.dropna()) if kind == "f" else 0
+        cells = [number(value, decimals) for value in values]
+    return Column(str(values.name), cells, numeric=kind in "fiu")
+
+
+def _decimals_in_use(values: "pd.Series[Any]") -> int:
+    """Enough for four digits of the largest value and two of a typical one, less idle zeros."""
+    sizes = values.abs()
+    most = max(decimals_for(values), decimals_for([sizes[sizes > 1e-9].median()], digits=2))
+    return next(at for at in range(most + 1) if values.round(at).equals(values.round(most)))

@@ -1,0 +1,59 @@
+"""Output folders whose figures a test chooses, written by the real store."""
+
+from bundlesweep.outputs import open_results
+from bundlesweep.outputs.store import Store
+from bundlesweep.tasks import Outcome, Plan, Solution, VariantSolution
+from bundlesweep.tasks.solution import failed_solution
+
+SHAPE = "2seg-3x3"
+PLAIN = Plan({("tv", "basic"): 10.0})
+BUNDLED = Plan({("tv", "basic"): 12.0}, (("tv", "basic"), ("net", "fast")), 20.0)
+
+
+def row(profit=100.0, loss=0.0, *, plan=PLAIN, status="optimal", rules="rational", **columns):
+    """A row that earns `profit`, of which `loss` percent comes from bundling."""
+
+    def variant(earned, chosen=PLAIN):
+        return VariantSolution(status, Outcome(chosen, (), earned), earned, 0.5)
+
+    solution = Solution(
+        rules,
+        variant(profit, plan),
+        variant(profit * (1 - loss / 100)),
+        variant(profit / 2),
+        10.0 if rules == "rational" and profit else None,
+    )
+    if status == "failed":
+        solution = failed_solution(rules, "it broke")
+    place = {"market": SHAPE, "replication": 1} | columns
+    return {
+        "scenario_id": "_".join(map(str, place.values())),
+        "draw": f"{place['market']}_r{place['replication']}",
+        "shape": place["market"],
+        "segments": 2,
+        "categories": 2,
+        **place,
+        **solution.to_row(),
+    }
+
+
+def stored(path, rows, *, design=None, factors=(), markets=None, missing=0):
+    """Store the rows as a study's, and open them. `factors` are as in a study file."""
+    study = {
+        "name": "invented",
+        "seed": 1,
+        "rules": list(dict.fromkeys(each["rules"] for each in rows)) or ["rational"],
+        "markets": markets or {"generator": "table3"},
+        "design": design or {"kind": "none"},
+        "factors": list(factors),
+    }
+    with Store.open(
+        path,
+        study=study,
+        factor_columns={each["name"]: type(each.get("levels", [0.0])[0]) for each in factors},
+        scenario_count=len({each["scenario_id"] for each in rows}) + missing,
+        run={},
+        check=lambda stored: None,
+    ) as store:
+        store.add(rows)
+    return open_results(path)
