@@ -1,0 +1,147 @@
+"""What is still to do: how it is cut into batches, and who is to blame when one goes wrong."""
+
+from collections import deque
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import Generic, TypeVar
+
+Item = TypeVar("Item")
+
+BATCH_SECONDS = 1.0
+"""Long enough that Dask's cost for a task vanishes, short enough that a kill loses little."""
+
+_LARGEST_BATCH = 1000
+_BATCHES_PER_THREAD = 2  # one at work and one waiting, so a thread never waits for the driver
+_MEMORY = 200  # about how many of the latest items the pace reflects
+CRASHES_ALLOWED = 2
+HANGS_ALLOWED = 1
+
+
+@dataclass(frozen=True)
+class Batch(Generic[Item]):
+    """Items that go to one worker thread together, and what has gone wrong with them so far."""
+
+    items: Sequence[Item]
+    crashes: int = 0
+    hangs: int = 0
+    workers_lost: int = 0
+
+    @property
+    def runs_alone(self) -> bool:
+        """Dask also fails the tasks that only shared a dying worker, so the last try is alone."""
+        return self.workers_lost >= 2
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Stands for the result of an item that never returns one."""
+
+    reason: str
+
+
+class Backlog(Generic[Item]):
+    """Draws items lazily. Each is in exactly one place: here, in a batch that is out, or done."""
+
+    def __init__(self, items: Iterable[Item], count: int) -> None:
+        self.unfinished = count
+        self._fresh = iter(items)
+        self._returned: deque[Item] = deque()
+        self._retries: deque[Batch[Item]] = deque()
+        self._suspects: deque[Batch[Item]] = deque()
+        self._out = 0
+        self._one_runs_alone = False
+        self._timed_items = 0.0
+        self._timed_seconds = 0.0
+
+    @property
+    def seconds_each(self) -> float | None:
+        return self._timed_seconds / self._timed_items if self._timed_items else None
+
+    def take(self, threads: int) -> Batch[Item] | None:
+        """The next batch, or None if enough are out for so many threads."""
+        if self._one_runs_alone or self._out >= _BATCHES_PER_THREAD * threads:
+            return None
+        if self._suspects:
+            batch = None if self._out else self._suspects.popleft()
+        elif self._retries:
+            batch = self._retries.popleft()
+        else:
+            batch = self._cut(self._batch_size(threads))
+        if batch:
+            self._out += 1
+            self._one_runs_alone = batch.runs_alone
+        return batch
+
+    def settle(
+        self,
+        batch: Batch[Item],
+        seconds: Sequence[float],
+        *,
+        crashed: str | None = None,
+        hung: bool = False,
+    ) -> Failure | None:
+        """Take back a batch whose first items took `seconds`, and whose next may have gone wrong.
+
+        Returns a Failure if that next item is given up on.
+        """
+        self._come_back()
+        self._time(seconds)
+        self.unfinished -= len(seconds)
+        rest = batch.items[len(seconds) :]
+        if not (crashed or hung):
+            if len(batch.items) == len(rest) == 1:
+                self._retry(batch)  # not reached: it keeps its record
+            else:
+                self._returned.extend(rest)
+            return None
+        self._returned.extend(rest[1:])
+        culprit = replace(
+            batch, items=rest[:1], crashes=batch.crashes + bool(crashed), hangs=batch.hangs + hung
+        )
+        if culprit.crashes > CRASHES_ALLOWED:
+            return self._give_up(f"crashed its process {culprit.crashes} times ({crashed})")
+        if culprit.hangs > HANGS_ALLOWED:
+            return self._give_up(f"was ended at the hard limit {culprit.hangs} times")
+        self._retry(culprit)
+        return None
+
+    def lose(self, batch: Batch[Item]) -> Failure | None:
+        """Take back a batch whose workers kept dying. Returns a Failure if its item is to blame."""
+        self._come_back()
+        if batch.runs_alone:
+            return self._give_up("killed its worker every time, also when it ran alone")
+        for item in batch.items:
+            self._retry(replace(batch, items=[item], workers_lost=batch.workers_lost + 1))
+        return None
+
+    def _batch_size(self, threads: int) -> int:
+        if not self.seconds_each:
+            return 1
+        by_time = BATCH_SECONDS / self.seconds_each
+        # Batches shrink towards the end, so that all threads finish together.
+        fair_share = self.unfinished / (2 * _BATCHES_PER_THREAD * threads)
+        return max(1, int(min(by_time, fair_share, _LARGEST_BATCH)))
+
+    def _cut(self, size: int) -> Batch[Item] | None:
+        items = [self._returned.popleft() for _ in range(min(size, len(self._returned)))]
+        items += islice(self._fresh, size - len(items))
+        if not items and not self._out:
+            self.unfinished = 0  # there were fewer items than promised
+        return Batch(items) if items else None
+
+    def _time(self, seconds: Sequence[float]) -> None:
+        kept = (1 - 1 / _MEMORY) ** len(seconds)
+        self._timed_items = self._timed_items * kept + len(seconds)
+        self._timed_seconds = self._timed_seconds * kept + sum(seconds)
+
+    def _come_back(self) -> None:
+        self._out -= 1
+        self._one_runs_alone = False
+
+    def _retry(self, batch: Batch[Item]) -> None:
+        (self._suspects if batch.runs_alone else self._retries).append(batch)
+
+    def _give_up(self, reason: str) -> Failure:
+        self.unfinished -= 1
+        return Failure(reason)

@@ -1,0 +1,100 @@
+"""A worker thread's handle on its child process."""
+
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from queue import Empty, SimpleQueue
+from typing import Any
+
+from . import child
+
+_POLL_SECONDS = 0.1
+_END = object()
+_ONE_THREAD = dict.fromkeys(
+    ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
+)
+
+
+class Crashed(Exception):
+    """The child ended by itself or was killed by someone else."""
+
+
+class Hung(Exception):
+    """The child did not answer in time."""
+
+
+class Unwanted(Exception):
+    """Nobody waits for the answer any more."""
+
+
+class ChildProcess:
+    """Uses `subprocess`: Dask's workers are daemonic, so `multiprocessing` is refused there."""
+
+    def __init__(self) -> None:
+        search_path = os.pathsep.join(os.path.realpath(folder) for folder in sys.path)
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-u", "-m", child.__name__],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | _ONE_THREAD | {"PYTHONPATH": search_path},
+            start_new_session=True,  # a terminal's Ctrl-C must not look like a failed item
+        )
+        self._replies: SimpleQueue[Any] = SimpleQueue()
+        threading.Thread(target=self._read, name="child replies", daemon=True).start()
+
+    @property
+    def alive(self) -> bool:
+        return self._process.poll() is None
+
+    def send(self, message: object) -> None:
+        assert self._process.stdin
+        with suppress(OSError):  # `receive` reports a dead child
+            child.send(self._process.stdin, message)
+
+    def receive(self, limit: float | None, wanted: Callable[[], bool]) -> Any:
+        started = time.monotonic()
+        while wanted():
+            try:
+                reply = self._replies.get(timeout=_POLL_SECONDS)
+            except Empty:
+                if limit is not None and time.monotonic() - started > limit:
+                    raise Hung from None
+            else:
+                if reply is _END:
+                    raise Crashed(self._cause_of_death())
+                return reply
+        raise Unwanted
+
+    def end(self) -> None:
+        """Kill the child, and whatever it started."""
+        if self.alive and sys.platform != "win32":
+            with suppress(OSError):
+                os.killpg(self._process.pid, signal.SIGKILL)
+        self._process.kill()
+        self._process.wait()
+        assert self._process.stdin
+        with suppress(OSError):
+            self._process.stdin.close()
+
+    def _read(self) -> None:
+        assert self._process.stdout
+        with self._process.stdout as replies, suppress(EOFError, pickle.UnpicklingError):
+            while True:
+                self._replies.put(pickle.load(replies))
+        self._replies.put(_END)
+
+    def _cause_of_death(self) -> str:
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(timeout=5)
+        self.end()
+        code = self._process.returncode
+        if code >= 0:
+            return f"exit code {code}"
+        hint = ", as when memory runs out" if -code == signal.SIGKILL else ""
+        return f"signal {-code}: {signal.strsignal(-code)}{hint}"

@@ -1,0 +1,171 @@
+"""Getting workers: on this machine, or from a scheduler that is already running."""
+
+import json
+import logging
+import re
+import ssl
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import dask
+from distributed import Client, LocalCluster, Security
+from distributed.utils import silence_logging_cmgr
+
+from .errors import ClusterError
+from .pool import Pool
+
+LOOPBACK = "127.0.0.1"
+CLOSE_SECONDS = 5
+
+# The scheduler shares its cores with the work, and the work is in child processes, where Dask's
+# profiler and monitors do not look.
+_OWN_SCHEDULER = {
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.low-level-log-length": 100,
+    "distributed.deploy.cluster-repr-interval": "10s",
+    "distributed.scheduler.active-memory-manager.start": False,
+    "distributed.worker.profile.enabled": False,
+}
+
+
+@dataclass(frozen=True)
+class Tls:
+    """The files that identify a client to a scheduler that requires TLS."""
+
+    ca_file: Path
+    cert: Path
+    key: Path | None = None
+
+
+@contextmanager
+def local_pool(processes: int, dashboard: str | None = None) -> Iterator[Pool]:
+    """A LocalCluster on loopback that does its work in so many single-threaded processes.
+
+    Dask's workers only look after those processes, so they live in this one. Nothing is
+    started through `multiprocessing`, and a script therefore needs no `__main__` guard.
+    """
+    with own_scheduler(
+        dashboard,
+        host=LOOPBACK,
+        protocol="tcp://",
+        n_workers=processes,
+        threads_per_worker=1,
+        memory_limit=0,
+        # These workers cannot die alone, and must outlast a laptop's sleep.
+        scheduler_kwargs={"worker_ttl": "520 weeks"},
+    ) as client:
+        yield Pool(client, advice="The local workers have stopped.")
+
+
+@contextmanager
+def own_scheduler(dashboard: str | None, **options: Any) -> Iterator[Client]:
+    """Start a scheduler in this process. It serves HTTP in any case, so that gets an address."""
+    options["scheduler_kwargs"] = options.get("scheduler_kwargs", {}) | {
+        "dashboard": dashboard is not None
+    }
+    address = f"{LOOPBACK}:0" if dashboard is None else dashboard_address(dashboard)
+    with ExitStack() as stack:
+        stack.enter_context(silence_logging_cmgr(logging.CRITICAL))
+        try:
+            with dask.config.set(_OWN_SCHEDULER), warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Port .* is already in use")
+                cluster = LocalCluster(
+                    processes=False,
+                    dashboard_address=address,
+                    silence_logs=False,
+                    scheduler_sync_interval=60,
+                    **options,
+                )
+        except (RuntimeError, OSError, ValueError) as error:
+            raise ClusterError(f"The scheduler could not start: {_root_cause(error)}") from error
+        stack.callback(_close, cluster)
+        client = Client(cluster, set_as_default=False)
+        stack.callback(_close, client)
+        yield client
+
+
+@contextmanager
+def scheduler_pool(scheduler: str, tls: Tls | None, timeout: float) -> Iterator[Pool]:
+    """Connect to a running scheduler, given its address or the path of its scheduler file."""
+    address = scheduler_address(scheduler)
+    if tls and "://" not in address:
+        address = f"tls://{address}"
+    if tls and not address.startswith(("tls://", "wss://")):
+        raise ClusterError(f"TLS files are given, but {address} is not a tls:// address.")
+    with silence_logging_cmgr(logging.CRITICAL):
+        client = _connect(address, _security(tls) if tls else None, timeout)
+        try:
+            yield Pool(client, advice=f"Start some with `dask worker {address}`.")
+        finally:
+            _close(client)
+
+
+def scheduler_address(scheduler: str) -> str:
+    if "://" in scheduler or re.fullmatch(r"[^/\\]+:\d+", scheduler):
+        return scheduler
+    try:
+        return str(json.loads(Path(scheduler).read_bytes())["address"])
+    except (OSError, ValueError, LookupError, TypeError) as error:
+        raise ClusterError(
+            f"{scheduler} is neither an address, such as tcp://host:8786, nor a file written by "
+            "`dask scheduler --scheduler-file`."
+        ) from error
+
+
+def dashboard_address(wanted: str) -> str:
+    """PORT or HOST:PORT in full. Dask would take a bare port to mean every interface."""
+    host, _, port = wanted.rpartition(":")
+    if not port.isdecimal() or int(port) > 65535:
+        raise ClusterError(f"The dashboard needs a port, such as 8787, or HOST:PORT, not {wanted}.")
+    if not find_spec("bokeh"):
+        raise ClusterError("The dashboard needs Bokeh: pip install bokeh")
+    return f"{host or LOOPBACK}:{port}"
+
+
+def _security(tls: Tls) -> Security:
+    security = Security(
+        require_encryption=True,
+        tls_ca_file=str(tls.ca_file),
+        tls_client_cert=str(tls.cert),
+        tls_client_key=str(tls.key) if tls.key else None,
+    )
+    try:
+        security.get_connection_args("client")
+    except (OSError, ssl.SSLError) as error:
+        raise ClusterError(
+            f"The TLS files are not a PEM authority, certificate and matching key: {error}"
+        ) from error
+    return security
+
+
+def _connect(address: str, security: Security | None, timeout: float) -> Client:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # versions that matter are checked by each worker
+            return Client(address, security=security, timeout=timeout, set_as_default=False)
+    except (OSError, RuntimeError, TypeError, ValueError) as error:
+        if address.startswith("tls://") and security is None:
+            advice = "It needs TLS files: an authority, a certificate and its key."
+        else:
+            advice = "Check that it is running, and whether it uses TLS."
+        raise ClusterError(
+            f"Cannot connect to the scheduler at {address} ({_root_cause(error)}). {advice}"
+        ) from error
+
+
+def _close(resource: Any) -> None:
+    with suppress(OSError):  # a lost scheduler cannot be told goodbye
+        resource.close(timeout=CLOSE_SECONDS)
+
+
+def _root_cause(error: BaseException) -> str:
+    while error.__cause__:
+        error = error.__cause__
+    return str(error) or type(error).__name__

@@ -1,0 +1,76 @@
+"""One batch job that runs workers, as dask-jobqueue writes and submits it."""
+
+import math
+import shlex
+import sys
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from .connect import LOOPBACK
+from .errors import ClusterError
+from .job_settings import JobSettings, seconds_in
+
+KEY_FILE = "tls.pem"
+_LOG_DIRECTIVES = {
+    "slurm": ["-o {}/%j.log"],
+    "pbs": ["-o {}/", "-j oe"],
+    "sge": ["-o {}/"],
+    "lsf": ["-o {}/%J.log"],
+}
+
+
+def make_job(settings: JobSettings, scheduler: str, name: str, run_folder: Path) -> Any:
+    """A job that is not yet submitted. On ending it leaves a file `name` in `run_folder`."""
+    leave_mark = shlex.join(["touch", str(run_folder / name)]) + " 2>/dev/null"
+    logs = [line.format(settings.log_folder) for line in _LOG_DIRECTIVES[settings.system]]
+    return job_class(settings)(
+        scheduler=scheduler,
+        name=name,
+        job_name="bundlesweep",
+        cores=settings.cores,
+        processes=settings.cores,  # dask-jobqueue would give each process several threads
+        memory=settings.memory,
+        walltime=_walltime(settings),
+        queue=settings.queue,
+        interface=settings.interface,
+        python=shlex.quote(settings.python or sys.executable),
+        job_extra_directives=[*logs, *settings.directives],
+        job_script_prologue=[shlex.join(["trap", leave_mark, "EXIT"]), *settings.setup],
+        worker_extra_args=[shlex.quote(word) for word in _worker_options(settings, run_folder)],
+        **{"account" if settings.system in ("slurm", "pbs") else "project": settings.account},
+    )
+
+
+def job_script(settings: JobSettings) -> str:
+    """The script that a job runs, with capitals for what is only known during a run."""
+    scheduler = f"{'tls' if settings.tls else 'tcp'}://SCHEDULER:PORT"
+    run_folder = Path(settings.log_folder).absolute() / "RUN"
+    return str(make_job(settings, scheduler, "JOB", run_folder).job_script())
+
+
+def job_class(settings: JobSettings) -> Any:
+    try:
+        module = import_module(f"dask_jobqueue.{settings.system}")
+    except ImportError as error:
+        raise ClusterError(
+            "A cluster file needs dask-jobqueue: pip install dask-jobqueue cryptography"
+        ) from error
+    return getattr(module, f"{settings.system.upper()}Job")
+
+
+def _walltime(settings: JobSettings) -> str:
+    seconds = seconds_in(settings.walltime)
+    if settings.system == "lsf":  # takes hours and minutes only
+        return "{:02}:{:02}".format(*divmod(math.ceil(seconds / 60), 60))
+    return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+
+
+def _worker_options(settings: JobSettings, run_folder: Path) -> list[str]:
+    lifetime, stagger = settings.lifetime_seconds
+    options = ["--lifetime", f"{lifetime:.0f}s", "--lifetime-stagger", f"{stagger:.1f}s"]
+    options += ["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
+    if settings.tls:
+        for option in ("--tls-ca-file", "--tls-cert", "--tls-key"):
+            options += [option, str(run_folder / KEY_FILE)]
+    return options

@@ -1,0 +1,61 @@
+"""The functions that the driver sends to workers.
+
+They are nested, and use only built-in types, so that they travel by value: the scheduler needs
+no copy of this package, and a worker without one can still say so.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+_WORKER_MODULE = f"{__package__}.worker"
+
+
+def batch_function(token: str) -> Callable[..., dict[str, Any]]:
+    """The task that runs one batch. Without `setup`, a worker new to the run asks for it."""
+
+    def run_batch(items: bytes, budget: float, setup: bytes | None) -> dict[str, Any]:
+        import pickle
+        import socket
+        import sys
+        from importlib import import_module, metadata
+
+        def mismatch(package: str, needed: str) -> str | None:
+            try:
+                found = metadata.version(package)
+            except metadata.PackageNotFoundError:
+                return f"has no {package}, and this run needs {package} {needed}"
+            if found != needed:
+                return f"has {package} {found}, and this run needs {package} {needed}"
+            return None
+
+        def unfit(problem: str) -> dict[str, Any]:
+            place = f"{socket.gethostname()} ({sys.executable})"
+            return {"done": [], "unfit": f"A worker on {place} {problem}"}
+
+        if setup is not None:
+            versions, prepare, hard_limit = pickle.loads(setup)
+            problems = [found for pair in versions.items() if (found := mismatch(*pair))]
+            if problems:
+                advice = "Install the same versions on every worker."
+                return unfit(f"{'; it '.join(problems)}. {advice}")
+            import_module(_WORKER_MODULE).open_session(token, prepare, hard_limit)
+        session = getattr(sys.modules.get(_WORKER_MODULE), "SESSIONS", {}).get(token)
+        if session is None:
+            return {"done": [], "needs_setup": True}
+        reply: dict[str, Any] = session.run_batch(items, budget)
+        return unfit(reply["unfit"]) if "unfit" in reply else reply
+
+    return run_batch
+
+
+def stop_function(token: str) -> Callable[[], None]:
+    """What every worker runs to end the run's child processes."""
+
+    def stop() -> None:
+        import sys
+
+        session = getattr(sys.modules.get(_WORKER_MODULE), "SESSIONS", {}).get(token)
+        if session is not None:
+            session.stop()
+
+    return stop

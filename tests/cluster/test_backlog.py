@@ -1,0 +1,70 @@
+import itertools
+
+from hypothesis import given
+from hypothesis import strategies as st
+
+from bundlesweep.cluster.backlog import Backlog
+
+
+def take_all(backlog, threads):
+    return list(iter(lambda: backlog.take(threads), None))
+
+
+def warmed_up(items, count, seconds_each):
+    backlog = Backlog(items, count)
+    backlog.settle(backlog.take(1), [seconds_each])
+    return backlog
+
+
+def test_items_are_drawn_only_as_threads_need_them():
+    items = itertools.count()
+    batches = take_all(Backlog(items, 10**12), threads=3)
+    assert [batch.items for batch in batches] == [[0], [1], [2], [3], [4], [5]]
+    assert next(items) == 6
+
+
+def test_a_batch_holds_about_a_second_of_work():
+    assert len(warmed_up(itertools.count(), 10**6, 1 / 64).take(1).items) == 64
+    assert len(warmed_up(itertools.count(), 10**6, 30).take(1).items) == 1
+
+
+def test_batches_shrink_to_single_items_at_the_end():
+    backlog, sizes = warmed_up(range(1000), 1000, 1 / 64), []
+    while batch := backlog.take(2):
+        sizes.append(len(batch.items))
+        backlog.settle(batch, [1 / 64] * len(batch.items))
+    assert (sum(sizes), sizes[0], sizes[-8:]) == (999, 64, [1] * 8)
+
+
+def test_it_ends_when_there_are_fewer_items_than_promised():
+    backlog = warmed_up([0], 5, 1.0)
+    assert backlog.take(1) is None
+    assert backlog.unfinished == 0
+
+
+@given(
+    st.lists(st.sampled_from(["fine"] * 5 + ["crash", "hang", "kill worker"]), max_size=60),
+    st.integers(1, 4),
+    st.randoms(use_true_random=False),
+)
+def test_every_item_ends_once_and_only_the_guilty_fail(kinds, threads, random):
+    """In the worst case a dying worker takes every batch that is out with it."""
+    backlog = Backlog(range(len(kinds)), len(kinds))
+    out, done, failed = [], [], []
+    while backlog.unfinished:
+        out += take_all(backlog, threads)
+        assert 0 < len(out) <= 2 * threads
+        batch = out.pop(random.randrange(len(out)))
+        reached = batch.items[: random.randint(1, len(batch.items))]
+        fine = list(itertools.takewhile(lambda item: kinds[item] == "fine", reached))
+        trouble = kinds[reached[len(fine)]] if len(fine) < len(reached) else None
+        if trouble == "kill worker":
+            failed += [lost.items[0] for lost in (batch, *out) if backlog.lose(lost)]
+            out = []
+            continue
+        done += fine
+        crashed = "exit code 1" if trouble == "crash" else None
+        if backlog.settle(batch, [0.01] * len(fine), crashed=crashed, hung=trouble == "hang"):
+            failed.append(batch.items[len(fine)])
+    assert sorted(done) == [item for item, kind in enumerate(kinds) if kind == "fine"]
+    assert sorted(failed) == [item for item, kind in enumerate(kinds) if kind != "fine"]
