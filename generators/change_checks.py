@@ -1,6 +1,6 @@
 """Finding, before any work starts, changes that select nothing or leave a value's range."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from .changes import SELECTORS, Cell, Document, Span, Target, selected_cells
 from .errors import InputError
@@ -11,21 +11,26 @@ from .sources import Extremes, Source
 from .validation import suggestion
 
 
-def change_problems(source: Source, groups: Sequence[Sequence[Span]]) -> list[str]:
-    """Each group holds changes that can meet in a scenario. A fault is named once, not for
-    every market and group that shows it."""
+def change_problems(source: Source, groups: Iterable[Sequence[Span]], all_read: bool) -> list[str]:
+    """Each fault once, not for every market and group of changes that shows it.
+
+    Unless all factors were read, settings are not checked: one may only seem to be missing.
+    """
     problems: dict[object, str] = {}
+    checked: list[Span] | None = None
     for spans in groups:
         settings = [span for span in spans if is_setting(span.target, source)]
         changes = [span for span in spans if not is_setting(span.target, source)]
-        problems |= {problem: problem for problem in source.problems(settings)}
-        for name in source.names if changes else ():
-            try:
+        try:
+            if all_read and settings != checked:
+                checked = settings
+                problems |= {problem: problem for problem in source.problems(settings)}
+            for name in source.names if changes else ():
                 for extremes in source.extremes(name, settings):
                     for fault, problem in _faults(extremes, changes):
                         problems.setdefault(fault, problem)
-            except InputError as error:
-                problems |= {problem: problem for problem in error.problems}
+        except InputError as error:
+            problems |= {problem: problem for problem in error.problems if all_read}
     return list(problems.values())
 
 

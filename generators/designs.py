@@ -97,11 +97,13 @@ class OneAtATime(_Listed):
 
     def spans(self) -> Iterator[list[Span]]:
         for varied in (None, *self._factors):
-            yield [
-                factor.span() if factor is varied else factor.span([factor.base or 0])
-                for factor in self._factors
-                if factor is varied or factor.base is not None
-            ]
+            spans = []
+            for factor in self._factors:
+                if factor is varied:
+                    spans.append(factor.span())
+                elif factor.base is not None:
+                    spans.append(factor.span([factor.base]))
+            yield spans
 
 
 class Paired(_Listed):

@@ -116,6 +116,7 @@ def repeated(items: Iterable[Any]) -> list[Any]:
 
 
 def _check_keys(table: FactorTable, source: Source, design: str, is_sampled: bool) -> None:
+    faults: dict[str, object]
     if design == "noise":
         others = (table.levels, table.values, table.range, table.steps, table.base, table.whole)
         faults = {

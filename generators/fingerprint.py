@@ -3,7 +3,6 @@
 import functools
 import hashlib
 import pickle
-import site
 import sys
 import sysconfig
 from collections.abc import Callable, Iterator, Mapping
@@ -20,7 +19,7 @@ _OUR_PACKAGE = __name__.partition(".")[0]
 class Reach:
     """A function's code, with the values and the user's other code that it refers to.
 
-    Comments, layout, docstrings and the file's place do not count. Libraries count by name only.
+    Comments and the file's name and place do not count. Libraries count by name only.
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
@@ -136,11 +135,20 @@ class Reach:
 def _is_installed(module: ModuleType) -> bool:
     if module.__name__.partition(".")[0] == _OUR_PACKAGE:
         return True
+    # A built-in module has no place, and a folder without __init__.py has no file.
     file = getattr(module, "__file__", None)
-    if file is None:  # built in, or a folder without __init__.py
-        return not hasattr(module, "__path__")
-    libraries = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
-    return not file.endswith(".py") or any(Path(file).is_relative_to(each) for each in libraries)
+    place = file or next(iter(getattr(module, "__path__", ())), None)
+    if not place or (file and not file.endswith(".py")):
+        return True
+    path = Path(place)
+    return path.is_relative_to(sysconfig.get_path("stdlib")) or any(map(_is_library, path.parents))
+
+
+@functools.cache
+def _is_library(folder: Path) -> bool:
+    return folder.name in ("site-packages", "dist-packages") or any(
+        folder.glob("numpy-*.dist-info")
+    )
 
 
 def _is_cached_function(value: object) -> bool:

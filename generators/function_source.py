@@ -1,5 +1,6 @@
 """A user's own generator function as a study's source."""
 
+import copy
 import inspect
 import json
 import pickle
@@ -17,7 +18,7 @@ from .randomness import Key, random_words
 from .sources import Extremes, Setting, Source, as_document
 from .validation import suggestion, validated
 
-Generator = Callable[..., Market]
+Generator = Callable[..., object]
 
 
 class StoredFunction(Source):
@@ -47,46 +48,67 @@ class StoredFunction(Source):
         }
 
 
-class FunctionSource(StoredFunction):
-    """Calls `function(rng, **settings)` for each scenario."""
+class PackedFunction:
+    """A user's function in a form that plain pickle can send where its module is missing."""
 
-    def __init__(
-        self, function: Generator, settings: Mapping[str, Any], fingerprint: str | None
-    ) -> None:
+    def __init__(self, function: Generator) -> None:
         arguments = _arguments(function)
-        if unknown := [key for key in settings if key not in arguments]:
-            _refuse_unless_open(function, unknown, list(arguments))
+        named = [each for each in arguments if each.kind != each.VAR_KEYWORD]
+        self.name = _name(function)
+        self.takes_any_setting = len(named) < len(arguments)
+        self.defaults = {each.name: _plain_or_none(each.default) for each in named}
+        self.required = [each.name for each in named if each.default is each.empty]
+        self._function: Generator | None = function
         try:
             reach = Reach(function)
-            self._pickled = reach.pickled()
+            self.fingerprint, self._pickled = reach.fingerprint, reach.pickled()
         except Exception as error:
             raise InputError(
                 "study",
                 f"markets.generator: the function cannot be sent to workers ({error}); "
                 "open files, connections and locks inside it, not outside",
             ) from None
-        defaults = {key: _plain_or_none(value) for key, value in arguments.items()}
-        super().__init__(_name(function), fingerprint or reach.fingerprint, defaults | {**settings})
-        self._function: Generator | None = function
-        self._given = dict(settings)
-        self._required = [key for key in arguments if arguments[key] is inspect.Parameter.empty]
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_function": None}
 
-    def draw(self, name: str, key: Key, edits: Sequence[Edit]) -> Document:
+    def __call__(self, rng: np.random.Generator, /, **settings: Any) -> object:
         if self._function is None:
             self._function = pickle.loads(self._pickled)
+        return self._function(rng, **settings)
+
+
+class FunctionSource(StoredFunction):
+    """Calls `function(rng, **settings)` for each scenario."""
+
+    def __init__(
+        self, function: Generator, settings: Mapping[str, Any], fingerprint: str | None
+    ) -> None:
+        packed = function if isinstance(function, PackedFunction) else PackedFunction(function)
+        unknown = [
+            f"markets.settings: {packed.name} takes no {shown(key)}; "
+            + (suggestion(key, packed.defaults) if packed.defaults else "remove it")
+            for key in settings
+            if key not in packed.defaults and not packed.takes_any_setting
+        ]
+        if unknown:
+            raise InputError("study", unknown)
+        bases = {**packed.defaults, **settings}
+        super().__init__(packed.name, fingerprint or packed.fingerprint, bases)
+        self.function = packed
+        self._given = dict(settings)
+
+    def draw(self, name: str, key: Key, edits: Sequence[Edit]) -> Document:
         changed = {each: edit.value for edit in edits for each in edit.target.parameters}
-        # A fresh copy, so that a function which alters a list leaves later scenarios alone.
-        settings = json.loads(json.dumps(self._given | changed))
+        # A copy, so that a function which alters a list leaves later scenarios alone.
+        settings = copy.deepcopy(self._given | changed)
         rng = np.random.Generator(np.random.PCG64(list(random_words(key, 4))))
-        market: object = self._function(rng, **settings)
-        if not isinstance(market, Market | dict):
+        market = self.function(rng, **settings)
+        if isinstance(market, dict):
+            market = validated(Market, market, f"the market from {name}")
+        if not isinstance(market, Market):
             raise InputError(name, f"the function must return a Market, not {shown(market)}")
-        return as_document(
-            market if isinstance(market, Market) else validated(Market, market, name)
-        )
+        return as_document(market)
 
     def extremes(self, name: str, spans: Sequence[Span]) -> Iterator[Extremes]:
         """One trial draw stands in for bounds, which only the function's author knows."""
@@ -95,13 +117,13 @@ class FunctionSource(StoredFunction):
         except Exception as error:
             problem = f"markets.generator: a trial draw raised {type(error).__name__}: {error}"
             raise InputError("study", problem) from error
-        yield Extremes(name, market, json.loads(json.dumps(market)))
+        yield Extremes(name, market, copy.deepcopy(market))
 
     def problems(self, spans: Sequence[Span]) -> list[str]:
         given = {*self._given, *(each for span in spans for each in span.target.parameters)}
         return [
             f"markets.settings: {self.names[0]} needs a value for {key!r}; give it one here"
-            for key in self._required
+            for key in self.function.required
             if key not in given
         ]
 
@@ -123,13 +145,13 @@ def _from_numpy(value: object) -> Any:
     raise TypeError
 
 
-def _plain_or_none(value: Any) -> Any:
+def _plain_or_none(default: Any) -> Any:
+    """A default that is stored as it is can be a factor's base."""
     try:
-        return (
-            value if plain_value(value) == value and type(value).__module__ == "builtins" else None
-        )
+        plain = plain_value(default)
     except ValueError:
         return None
+    return plain if type(plain) is type(default) else None
 
 
 def _name(function: Any) -> str:
@@ -137,29 +159,16 @@ def _name(function: Any) -> str:
     return str(getattr(named, "__name__", type(named).__name__)).strip("<>")
 
 
-def _arguments(function: Generator) -> dict[str, Any]:
-    """The function's settings and their defaults."""
+def _arguments(function: Generator) -> list[inspect.Parameter]:
+    """The arguments that can be settings."""
     try:
         signature = inspect.signature(function)
         taken = signature.bind_partial("rng").arguments
     except (TypeError, ValueError):
         problem = "the function must take a NumPy generator first, as in def market(rng, segments)"
         raise InputError("study", f"markets.generator: {problem}") from None
-    return {
-        name: each.default
-        for name, each in signature.parameters.items()
-        if name not in taken and each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY)
-    }
-
-
-def _refuse_unless_open(function: Generator, unknown: list[str], arguments: list[str]) -> None:
-    parameters = inspect.signature(function).parameters.values()
-    if not any(each.kind == each.VAR_KEYWORD for each in parameters):
-        raise InputError(
-            "study",
-            [
-                f"markets.settings: {_name(function)} takes no {shown(key)}; "
-                + (suggestion(key, arguments) if arguments else "remove it")
-                for key in unknown
-            ],
-        )
+    return [
+        each
+        for each in signature.parameters.values()
+        if each.name not in taken and each.kind not in (each.POSITIONAL_ONLY, each.VAR_POSITIONAL)
+    ]

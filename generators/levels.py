@@ -1,10 +1,11 @@
 """Reading what a factor or change refers to, and its values, against a study's source."""
 
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 from .changes import SELECTORS, Target
 from .errors import InputError
-from .function_source import plain_value
+from .function_source import FunctionSource, plain_value
 from .numbers import shown
 from .parameters import PARAMETERS
 from .shapes import Shape
@@ -22,6 +23,12 @@ _PAPER_LETTERS = {
     "s": "size",
     "e": "cross_sell",
 }
+_READERS: dict[ValueKind, Callable[[Any], Any]] = {
+    "count": whole_number,
+    "correlation": correlation,
+    "flag": flag,
+    "any": plain_value,
+}
 _SET_ONLY = ("correlation", "flag", "shape", "any")
 
 
@@ -34,9 +41,8 @@ def checked_target(target: Targeted, source: Source) -> Targeted:
     """The target with its parameters spelled as the source spells them, or an InputError."""
     spelled = (each if each in source.settings else keyword(each) for each in target.parameters)
     names = tuple(dict.fromkeys(spelled))
-    known = [*PARAMETERS, *source.settings]
-    if unknown := [name for name in names if name not in known]:
-        raise InputError("target", [_unknown(name, known) for name in unknown])
+    if unknown := [name for name in names if name not in (*PARAMETERS, *source.settings)]:
+        raise InputError("target", [_unknown(name, source) for name in unknown])
     target = target.model_copy(update={target.operation: names})
     kinds = {_family(name, source) for name in names}
     if len(kinds) > 1:
@@ -71,20 +77,21 @@ def read_value(value: Any, target: Target, kind: ValueKind) -> Any:
         raise ValueError(f"{shown(value)} of what? For a change in proportion, use scale")
     if kind == "shape":
         return validated(Shape, value, "shape").label
-    readers = {"count": whole_number, "correlation": correlation, "flag": flag, "any": plain_value}
-    return readers.get(kind, number)(value)
+    return _READERS.get(kind, number)(value)
 
 
 def problems_of(error: ValueError) -> tuple[str, ...]:
     return error.problems if isinstance(error, InputError) else (str(error),)
 
 
-def _unknown(name: str, known: list[str]) -> str:
-    advice = suggestion(name, known)
+def _unknown(name: str, source: Source) -> str:
+    advice = suggestion(name, [*PARAMETERS, *source.settings])
     if name in _PAPER_LETTERS:
         advice = f"did you mean {_PAPER_LETTERS[name]!r}?"
-    elif name.partition(".")[0] in PARAMETERS and known == list(PARAMETERS):
+    elif name.rpartition(".")[0] in PARAMETERS and not source.is_random:
         advice = "only generated markets have distributions"
+    elif isinstance(source, FunctionSource) and source.function.takes_any_setting:
+        advice = "if it is one of the function's **settings, give it a value in markets.settings"
     return f"there is no parameter or setting {shown(name)}; {advice}"
 
 

@@ -53,15 +53,15 @@ class Table3(Source):
 
     def extremes(self, name: str, spans: Sequence[Span]) -> Iterator[Extremes]:
         for recipe in self._outermost_recipes(name, spans):
-            yield _extremes(recipe, [span for span in spans if _is_bound(span.target)])
+            yield _extremes(recipe, _supports(recipe, spans))
 
     def problems(self, spans: Sequence[Span]) -> list[str]:
-        problems = []
+        problems: list[str] = []
         for name in self.names:
             try:
                 recipes = list(self._outermost_recipes(name, spans))
                 for recipe in recipes:
-                    _extremes(recipe, [span for span in spans if _is_bound(span.target)])
+                    _supports(recipe, spans)
             except InputError as error:
                 problems += error.problems
             else:
@@ -166,7 +166,7 @@ def _blamed(spans: Sequence[Span], problems: Sequence[str]) -> InputError:
     return InputError("study", [f"{authors}: {each}" if authors else each for each in problems])
 
 
-def _extremes(recipe: Recipe, spans: Sequence[Span]) -> Extremes:
+def _supports(recipe: Recipe, spans: Sequence[Span]) -> dict[Slot, tuple[float, float]]:
     supports, problems = {}, _missing_distributions(recipe)
     for slot in slots(len(recipe.products)):
         try:
@@ -176,6 +176,10 @@ def _extremes(recipe: Recipe, spans: Sequence[Span]) -> Extremes:
             problems += error.problems
     if problems:
         raise InputError("study", problems)
+    return supports
+
+
+def _extremes(recipe: Recipe, supports: dict[Slot, tuple[float, float]]) -> Extremes:
     return Extremes(
         shape_label(recipe.segments, recipe.products),
         recipe.document(lambda slot, _, count: [supports[slot][0]] * count),

@@ -5,22 +5,25 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
+from pydantic import ValidationError
+
 from ..generators.changes import Edit, apply_edit, apply_noise
 from ..generators.designs import Point
 from ..generators.errors import InputError
+from ..generators.function_source import FunctionSource
 from ..generators.levels import is_setting
 from ..generators.limits import MAX_NAME_LENGTH
 from ..generators.market import Market
 from ..generators.numbers import shown
 from ..generators.randomness import shuffled
 from ..generators.scenario_ids import id_part, split_id
-from ..generators.sources import FixedMarkets
+from ..generators.sources import FixedMarkets, Source
 from ..generators.text import FilePath, read_document
 from ..generators.validation import suggestion, validated
 from ..tasks.solution import Rules
 from .study_differences import differences
 from .study_file import ScenarioKeys, StudyFile, with_plain_keys
-from .study_parts import StudyParts, assemble
+from .study_parts import assemble, is_bare_name
 
 Table = Mapping[str, Any]
 
@@ -171,10 +174,6 @@ class Study:
     def __repr__(self) -> str:
         return f"<Study {self.name!r}: {self.outline()}>"
 
-    def __getstate__(self) -> dict[str, Any]:
-        # The keys may hold a function that only the source knows how to pack.
-        return {key: value for key, value in vars(self).items() if key != "_keys"}
-
     def _read(self, written: Table, source: str, folder: Path) -> Self:
         if isinstance(written.get("markets"), Market):
             written = {**written, "markets": {"inline": {"market": written["markets"]}}}
@@ -182,15 +181,19 @@ class Study:
         keys = with_plain_keys(written, problems)
         try:
             file = validated(StudyFile, keys, source)
+        except InputError as error:
+            raise InputError(source, [*problems, *error.problems, *_hidden(keys, folder)]) from None
+        try:
             self._parts = assemble(file, file.seed, folder)
         except InputError as error:
-            problems += [*error.problems, *_hidden_problems(keys, folder, error.source == source)]
+            problems += error.problems
         if problems:
-            raise InputError(source, dict.fromkeys(problems))
+            raise InputError(source, problems)
         self.name, self.description, self.seed = file.name, file.description, file.seed
         self.rules, self.time_limit = tuple(dict.fromkeys(file.rules)), file.solver.time_limit
         self._market_ids = {name: id_part(name) for name in self._parts.source.names}
-        self._keys: dict[str, Any] = keys | _without_files(self._parts)
+        keys["markets"] = _self_contained(keys["markets"], self._parts.source)
+        self._keys: dict[str, Any] = keys
         return self
 
     def _scenario(self, market: str, replication: int, point: Point) -> Scenario:
@@ -219,7 +222,7 @@ class Study:
 def load_study(source: FilePath) -> Study:
     """The study in a TOML file, or a shipped one by its name, such as `table4`."""
     path = Path(source)
-    if not path.is_file() and not path.suffix and len(path.parts) == 1:
+    if is_bare_name(str(source), path):
         path = shipped_study(str(source))
     keys = read_document(path)
     if "name" not in with_plain_keys(keys, []):
@@ -239,22 +242,25 @@ def shipped_study(name: str) -> Path:
     return shipped[name]
 
 
-def _hidden_problems(keys: Table, folder: Path, keys_were_wrong: bool) -> Sequence[str]:
-    """A slip among the other keys should not put off the news about markets and factors."""
+def _hidden(keys: Table, folder: Path) -> Sequence[str]:
+    """Problems with markets, factors and cases that a slip in some other key would hide."""
     try:
-        if keys_were_wrong:
-            own = {key: keys[key] for key in ScenarioKeys.model_fields if key in keys}
-            assemble(validated(ScenarioKeys, own, "keys"), 0, folder)
+        own = {key: keys[key] for key in ScenarioKeys.model_fields if key in keys}
+        assemble(ScenarioKeys.model_validate(own), 0, folder)
     except InputError as error:
-        return () if error.source == "keys" else error.problems
+        return error.problems
+    except ValidationError:
+        pass  # listed already
     return ()
 
 
-def _without_files(parts: StudyParts) -> dict[str, Any]:
-    """Markets from files as they were read, so that a copy of the study reads no file again."""
-    if not isinstance(parts.source, FixedMarkets):
-        return {}
-    return {"markets": {"replications": parts.replications, "inline": parts.source.markets}}
+def _self_contained(markets: Table, source: Source) -> Table:
+    """The `markets` table in a form that pickles, and reads no file again."""
+    if isinstance(source, FixedMarkets):
+        return {"replications": markets.get("replications"), "inline": source.markets}
+    if isinstance(source, FunctionSource):
+        return {**markets, "generator": source.function}
+    return markets
 
 
 def _counted(count: int, noun: str) -> str:

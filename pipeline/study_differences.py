@@ -74,11 +74,9 @@ def _function(stored: Resolved, new: Resolved) -> Iterator[str]:
             "Python has changed; if it still draws the same markets, add "
             f'"fingerprint": {_text(stored["fingerprint"])} to markets'
         )
-    for key, value in stored["settings"].items():
-        yield from _changed(f"markets.settings.{key}", value, new["settings"].get(key))
-    if stored["fingerprint"] == new["fingerprint"]:
-        for key in sorted(new["settings"].keys() - stored["settings"].keys()):
-            yield from _changed(f"markets.settings.{key}", None, new["settings"][key])
+    was, now = stored["settings"], new["settings"]
+    for key in was | now:
+        yield from _changed(f"markets.settings.{key}", was.get(key), now.get(key))
 
 
 def _design(stored: Resolved, new: Resolved) -> Iterator[str]:
@@ -142,12 +140,16 @@ def _unequal(was: Any, now: Any, location: Location) -> Iterator[tuple[Location,
             yield from _unequal(was.get(key), now.get(key), (*location, key))
     elif _is_list_of_tables(was) and _is_list_of_tables(now):
         if len(was) != len(now):
-            yield location, *([each.get("name", each) for each in items] for items in (was, now))
+            yield location, _names(was), _names(now)
         else:
             for index, pair in enumerate(zip(was, now, strict=True)):
                 yield from _unequal(*pair, (*location, index))
     else:
         yield location, was, now
+
+
+def _names(tables: list[Resolved]) -> list[Any]:
+    return [table.get("name", table) for table in tables]
 
 
 def _is_list_of_tables(value: Any) -> bool:

@@ -1,6 +1,7 @@
 """From a study's keys to its source, factors and design, with every problem found on the way."""
 
-from collections.abc import Iterator
+import os
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import combinations
@@ -22,7 +23,7 @@ from ..generators.table3 import Recipe
 from ..generators.table3_distributions import slot_name, with_defaults
 from ..generators.table3_source import Table3
 from ..outputs.columns import RESERVED_COLUMNS
-from .study_file import MarketsTable, ScenarioKeys
+from .study_file import DesignTable, MarketsTable, ScenarioKeys
 
 SAMPLED = ("latin_hypercube", "sobol", "morris")
 _DESIGN_KEYS = {
@@ -62,10 +63,8 @@ def assemble(keys: ScenarioKeys, seed: int, folder: Path) -> StudyParts:
     design_keys = {key: getattr(keys.design, key) for key in _DESIGN_KEYS.get(kind, ())}
     design: Design = Cases([])
     with _noting(problems):
-        design = _design(kind, factors, cases, design_keys | {"seed": seed})
-        # A factor that could not be read may be the one that supplies a missing setting.
-        found = change_problems(source, list(design.spans()))
-        problems += [each for each in found if not problems or not each.startswith("markets:")]
+        design = _design(kind, factors, cases, keys.design, seed)
+        problems += change_problems(source, design.spans(), len(factors) == len(keys.factors))
     parts = StudyParts(
         source,
         keys.markets.replications,
@@ -80,8 +79,14 @@ def assemble(keys: ScenarioKeys, seed: int, folder: Path) -> StudyParts:
             f"{MAX_SCENARIOS:,}; use fewer replications, levels or samples"
         )
     if problems:
-        raise InputError("study", problems)
+        raise InputError("study", dict.fromkeys(problems))
     return parts
+
+
+def is_bare_name(written: str, path: Path) -> bool:
+    """Whether the user means something shipped: a word, and no file of that name."""
+    is_file = os.path.isfile(path)  # noqa: PTH113 (Path's raises for a name that is too long)
+    return not is_file and Path(written).stem == written
 
 
 @contextmanager
@@ -109,7 +114,7 @@ def _design_problems(keys: ScenarioKeys, kind: str) -> Iterator[str]:
         if key == needed and not getattr(keys, key):
             yield f"design: kind {kind!r} needs at least one [[{key}]] table"
         elif key != needed and getattr(keys, key):
-            yield f"{key}: a study of kind {kind!r} has no [[{key}]]; give them a study of their own"
+            yield f"{key}: kind {kind!r} takes no [[{key}]]; give them a study of their own"
 
 
 def _name_problems(keys: ScenarioKeys) -> Iterator[str]:
@@ -147,12 +152,12 @@ def _source(markets: MarketsTable, folder: Path) -> Source:
 
 def _market_files(markets: MarketsTable, folder: Path) -> Source:
     written = markets.file or markets.folder
-    path = folder / Path(written).expanduser()
+    path = folder / os.path.expanduser(written)  # noqa: PTH111 (Path's raises for ~typo)
     if markets.folder:
         found = market_files.load_markets(path)
     else:
-        is_shipped_name = not path.suffix and not path.is_file()
-        found = {path.stem: market_files.load_market(written if is_shipped_name else path)}
+        file = written if is_bare_name(written, path) else path
+        found = {path.stem: market_files.load_market(file)}
     named = {checked_name(name): market for name, market in found.items()}
     if len(named) < len(found):
         raise InputError(str(path), "two files' names differ only in spacing; rename one")
@@ -210,14 +215,17 @@ def _cases(keys: ScenarioKeys, source: Source, problems: list[str]) -> list[Case
     return cases
 
 
-def _design(kind: str, factors: list[Factor], cases: list[Case], keys: dict[str, Any]) -> Design:
-    if not factors or kind in ("none", "cases"):
-        return Cases(cases)
-    keys = keys | {"samples": keys.get("samples") or 1}
-    if kind in SAMPLED:
-        return {"latin_hypercube": LatinHypercube, "sobol": Sobol, "morris": Morris}[kind](
-            factors, **keys
-        )
-    if kind == "noise":
-        return Noise(factors, keys["samples"])
-    return {"grid": Grid, "paired": Paired, "one_at_a_time": OneAtATime}[kind](factors)
+def _design(
+    kind: str, factors: list[Factor], cases: list[Case], keys: DesignTable, seed: int
+) -> Design:
+    samples = keys.samples or 1
+    designs: dict[str, Callable[[], Design]] = {
+        "grid": lambda: Grid(factors),
+        "paired": lambda: Paired(factors),
+        "one_at_a_time": lambda: OneAtATime(factors),
+        "noise": lambda: Noise(factors, samples),
+        "latin_hypercube": lambda: LatinHypercube(factors, samples, seed),
+        "sobol": lambda: Sobol(factors, samples, seed, keys.second_order),
+        "morris": lambda: Morris(factors, samples, seed, keys.grid_levels),
+    }
+    return designs[kind]() if factors and kind in designs else Cases(cases)
