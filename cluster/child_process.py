@@ -61,7 +61,7 @@ class ChildProcess:
         started = time.monotonic()
         while wanted():
             try:
-                reply = self._replies.get(timeout=_POLL_SECONDS)
+                reply = self._replies.get(timeout=min(_POLL_SECONDS, limit or _POLL_SECONDS))
             except Empty:
                 if limit is not None and time.monotonic() - started > limit:
                     raise Hung from None

@@ -70,7 +70,6 @@ def own_scheduler(dashboard: str | None, **options: Any) -> Iterator[Client]:
     options["scheduler_kwargs"] = options.get("scheduler_kwargs", {}) | {
         "dashboard": dashboard is not None
     }
-    address = f"{LOOPBACK}:0" if dashboard is None else dashboard_address(dashboard)
     with ExitStack() as stack:
         stack.enter_context(silence_logging_cmgr(logging.CRITICAL))
         try:
@@ -78,7 +77,9 @@ def own_scheduler(dashboard: str | None, **options: Any) -> Iterator[Client]:
                 warnings.filterwarnings("ignore", "Port .* is already in use")
                 cluster = LocalCluster(
                     processes=False,
-                    dashboard_address=address,
+                    dashboard_address=dashboard_address(dashboard)
+                    if dashboard
+                    else f"{LOOPBACK}:0",
                     silence_logs=False,
                     scheduler_sync_interval=60,
                     **options,
@@ -123,9 +124,9 @@ def dashboard_address(wanted: str) -> str:
     """PORT or HOST:PORT in full. Dask would take a bare port to mean every interface."""
     host, _, port = wanted.rpartition(":")
     if not port.isdecimal() or int(port) > 65535:
-        raise ClusterError(f"The dashboard needs a port, such as 8787, or HOST:PORT, not {wanted}.")
+        raise ValueError(f"must be a port, such as 8787, or HOST:PORT, not {wanted!r}")
     if not find_spec("bokeh"):
-        raise ClusterError("The dashboard needs Bokeh: pip install bokeh")
+        raise ValueError("needs Bokeh: pip install bokeh")
     return f"{host or LOOPBACK}:{port}"
 
 

@@ -8,9 +8,9 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from dask.utils import format_time
 from distributed import Client
 
+from .durations import duration
 from .errors import ClusterError
 
 T = TypeVar("T")
@@ -103,16 +103,16 @@ class Watch:
             self._empty_since = self._said = None
             return
         self._empty_since = self._empty_since or now
-        waited, patience = now - self._empty_since, format_time(self._patience)
+        waited, patience = now - self._empty_since, duration(self._patience)
         if waited >= self._patience:
             raise ClusterError(f"There were no workers for {patience}. {self._pool.advice}")
         if waited >= min(_SAY_AFTER_SECONDS, self._patience / 2):
             self._say(f"There are no workers; waiting up to {patience}. {self._pool.advice}")
 
     def _mind_the_silence(self, silence: float) -> None:
-        patience = format_time(self._patience)
+        patience = duration(self._patience)
         if silence >= max(self._patience, _SAY_AFTER_SECONDS):
-            raise ClusterError(f"The scheduler has not answered for {format_time(silence)}.")
+            raise ClusterError(f"The scheduler has not answered for {duration(silence)}.")
         if silence >= _SILENT_AFTER_SECONDS:
             self._say(f"The scheduler does not answer; waiting up to {patience}.")
 
