@@ -1,6 +1,7 @@
 """The `bundlesweep` command: joins the subcommands and turns errors into exit codes."""
 
 import sys
+import warnings
 from importlib.metadata import version
 from typing import Annotated
 
@@ -36,6 +37,7 @@ def _options(
 
 
 def main() -> None:
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     try:
         app(prog_name="bundlesweep")
     except InputError as error:

@@ -100,7 +100,7 @@ class Solution:
             "regret_no_cross_selling": self.regret_no_cross_selling,
         }
         for variant, solved in self.variants.items():
-            row |= {f"{name}_{variant}": value for name, value in _columns(solved).items()}
+            row |= {f"{name}_{variant}": value for name, value in variant_columns(solved).items()}
         return row | {"error": self.error}
 
 
@@ -116,7 +116,7 @@ def percent_lost(main: float | None, other: float | None) -> float | None:
     return 100 * (main - other) / main
 
 
-def _columns(solved: VariantSolution) -> dict[str, Any]:
+def variant_columns(solved: VariantSolution) -> dict[str, Any]:
     outcome = solved.outcome
     return {
         "status": solved.status,

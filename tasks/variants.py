@@ -1,6 +1,5 @@
 """A market's three variants, solved so that they share their work, and each plan checked."""
 
-import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -55,31 +54,36 @@ def solve_variants(market: Market, rules: Rules, time_limit: float) -> Solution:
         lambda deadline: _improve(market, problem.without_bundle(), _NOTHING, deadline), time_limit
     )
 
-    def solve_no_cross_selling(deadline: float) -> _Best:
-        plain = without_cross_selling(market)
-        smaller = prepared(problem_of(plain, rules))
-        halfway = deadline - time_limit / 2 if smaller.bundle and deadline < math.inf else deadline
-        best = _improve(plain, smaller.without_bundle(), _NOTHING, halfway)
-        return _improve(plain, smaller, best, deadline) if smaller.bundle else best
-
     no_cross_selling = overlooked = None
     if problem.cross_sells.any():
-        no_cross_selling, _ = _variant(solve_no_cross_selling, time_limit)
+        no_cross_selling = solve_main(without_cross_selling(market), rules, time_limit)
         if rules == "rational" and no_cross_selling.outcome:
             overlooked = evaluate(market, no_cross_selling.outcome.plan)
 
-    def solve_main(deadline: float) -> _Best:
+    def with_bundle(deadline: float) -> _Best:
         if singles_only is None:
             raise CheckError("it builds on no_bundling, which failed")
         best = singles_only.or_better(overlooked)
         return _improve(market, problem, best, deadline) if problem.bundle else best
 
-    main, _ = _variant(solve_main, time_limit)
+    main, _ = _variant(with_bundle, time_limit)
     if no_cross_selling is None:
         no_cross_selling = replace(main, seconds=0.0)
         overlooked = main.outcome if rules == "rational" else None
     regret = percent_lost(main.profit, overlooked.profit if overlooked else None)
     return Solution(rules, main, no_bundling, no_cross_selling, regret)
+
+
+def solve_main(market: Market, rules: Rules, time_limit: float) -> VariantSolution:
+    """The `main` variant alone."""
+
+    def both_ways(deadline: float) -> _Best:
+        problem = prepared(problem_of(market, rules))
+        halfway = (time.monotonic() + deadline) / 2 if problem.bundle else deadline
+        best = _improve(market, problem.without_bundle(), _NOTHING, halfway)
+        return _improve(market, problem, best, deadline) if problem.bundle else best
+
+    return _variant(both_ways, time_limit)[0]
 
 
 def without_cross_selling(market: Market) -> Market:
