@@ -6,12 +6,13 @@ import tempfile
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from .errors import DamagedFileError, StoreError, damage_error, reading, writing
-from .keys import KEY_COLUMNS, Finished, KeyIndex, Keys
+from .keys import KEY_COLUMNS, FinishedKeys, KeyIndex, Keys
 from .manifest import MANIFEST, Manifest, find_manifest
 from .result_files import read_columns, verify
 from .schema import result_schema
@@ -47,25 +48,28 @@ class Folder:
         with reading(self.location):
             return is_locked(self._storage)
 
-    def files(self) -> list[Entry]:
-        with reading(self.location):
-            return list(current_files(self._storage).values())
-
     def scan(self, columns: Sequence[str] | None, reduce: Callable[[pa.Table], T]) -> list[T]:
         """What `reduce` makes of each file's columns, with one file in memory at a time."""
-        with reading(self.location):
-            reduced = each_file(
-                self._storage, lambda entry: reduce(read_columns(self._storage, entry, columns))
-            )
-        return list(reduced.values())
+        return self._each_file(lambda entry: reduce(self._read(entry, columns)))
 
     def read(self, columns: Sequence[str] | None = None) -> pa.Table:
         """Whole columns, in memory."""
         empty = self.schema.empty_table().select(columns or self.schema.names)
         return pa.concat_tables([empty, *self.scan(columns, lambda rows: rows)])
 
-    def finished(self, retry: Collection[str] = ()) -> Finished:
-        return Finished(KeyIndex(self.scan(KEY_COLUMNS, Keys.of)), retry)
+    def rows_of(self, scenario_id: str) -> list[dict[str, Any]]:
+        """One scenario's rows. Only the files that hold them are read in full."""
+
+        def rows_in(entry: Entry) -> list[dict[str, Any]]:
+            wanted = pc.equal(self._read(entry, ["scenario_id"])["scenario_id"], scenario_id)
+            if not pc.any(wanted).as_py():
+                return []
+            return list(self._read(entry, None).filter(wanted).to_pylist())
+
+        return [row for rows in self._each_file(rows_in) for row in rows]
+
+    def finished(self, retry: Collection[str] = ()) -> FinishedKeys:
+        return FinishedKeys(KeyIndex(self.scan(KEY_COLUMNS, Keys.of)), retry)
 
     @contextmanager
     def snapshot(self) -> Iterator["duckdb.DuckDBPyConnection"]:
@@ -91,6 +95,13 @@ class Folder:
             self._storage.write(name, data)
         return f"{self.location.rstrip('/')}/{name}"
 
+    def _read(self, entry: Entry, columns: Sequence[str] | None) -> pa.Table:
+        return read_columns(self._storage, entry, self.schema, columns)
+
+    def _each_file(self, read: Callable[[Entry], T]) -> list[T]:
+        with reading(self.location):
+            return list(each_file(self._storage, read).values())
+
     def _pinned_paths(self, stack: ExitStack) -> list[str]:
         """Verified files on this machine, by paths that outlive a merge that removes them.
 
@@ -112,8 +123,7 @@ class Folder:
             file.close()
             return glob.escape(str(path))
 
-        with reading(self.location):
-            return list(each_file(self._storage, pin).values())
+        return self._each_file(pin)
 
 
 def find_folder(location: Location) -> Folder | None:

@@ -72,7 +72,7 @@ class KeyIndex:
     def repeated(self) -> Hashes:
         """The keys that were given more than once."""
         hashes = self._sorted.hashes
-        return hashes[1:][hashes[1:] == hashes[:-1]]
+        return np.extract(hashes[1:] == hashes[:-1], hashes[1:])
 
     def _place(self, hashed: int) -> int | None:
         hashes = self._hash_view
@@ -95,7 +95,7 @@ class KeyIndex:
 
 
 @dataclass(frozen=True)
-class Finished:
+class FinishedKeys:
     """The keys that need no solving: those stored with a status that is not to be retried."""
 
     index: KeyIndex

@@ -35,6 +35,8 @@ class Manifest(BaseModel):
     format_version: Literal[1]
     scenario_count: int
     factor_columns: dict[str, Literal["float", "int", "str"]]
+    lost_runs: int = 0
+    """How many runs went before these, if the manifest had to be rebuilt."""
     runs: list[Run]
     studies: list[dict[str, Any]] = Field(min_length=1)
 
@@ -94,8 +96,9 @@ def find_manifest(storage: Storage) -> Manifest | None:
 
 
 def read_manifest(storage: Storage, name: str) -> Manifest:
+    data = storage.read(name)
     try:
-        document = json.loads(storage.read(name))
+        document = json.loads(data)
     except (ValueError, RecursionError) as error:
         raise DamagedFileError("it is not valid JSON") from error
     version = document.get("format_version") if isinstance(document, dict) else None

@@ -25,6 +25,10 @@ _ROW_GROUP_BYTES = 8 << 20
 _BATCH_ROWS = 512
 
 
+class OtherColumnsError(DamagedFileError):
+    """A sound file from a study with other factors."""
+
+
 def file_name(series: Series, number: int, data: bytes) -> str:
     return f"{series}-{number:08d}-{zlib.crc32(data):08x}.parquet"
 
@@ -54,28 +58,33 @@ def verify(name: str, file: BinaryIO) -> None:
         raise DamagedFileError("it was cut short or changed after it was written")
 
 
-def read_columns(storage: Storage, entry: Entry, columns: Sequence[str] | None) -> pa.Table:
+def read_columns(
+    storage: Storage, entry: Entry, schema: pa.Schema, columns: Sequence[str] | None
+) -> pa.Table:
     """From S3 only these columns are fetched, and so only their pages are verified."""
     _parts(entry.name)
     with storage.open(entry) as file:
         if storage.is_local:
             verify(entry.name, file)
-        with _parquet(file) as parquet:
+        with _parquet(file, schema) as parquet:
             return parquet.read(columns, use_threads=False)
 
 
-def read_batches(storage: Storage, path: str) -> Iterator[pa.RecordBatch]:
+def read_batches(storage: Storage, path: str, schema: pa.Schema) -> Iterator[pa.RecordBatch]:
     """Every row of a file that is verified as a whole, a few at a time."""
     file = pa.BufferReader(storage.read(path))
     verify(path.rpartition("/")[2], file)
-    with _parquet(file) as parquet:
+    with _parquet(file, schema) as parquet:
         yield from parquet.iter_batches(_BATCH_ROWS, use_threads=False)
 
 
 @contextmanager
-def _parquet(file: BinaryIO) -> Iterator[pq.ParquetFile]:
+def _parquet(file: BinaryIO, schema: pa.Schema) -> Iterator[pq.ParquetFile]:
     try:
-        yield pq.ParquetFile(file, page_checksum_verification=True, pre_buffer=False)
+        parquet = pq.ParquetFile(file, page_checksum_verification=True, pre_buffer=False)
+        if parquet.schema_arrow != schema:
+            raise OtherColumnsError("its columns are not this output's")
+        yield parquet
     except (OSError, pa.ArrowInvalid, pa.ArrowNotImplementedError, UnicodeDecodeError) as error:
         if getattr(error, "errno", None):  # the storage failed, not the file
             raise

@@ -10,7 +10,7 @@ from typing import Any
 import pyarrow as pa
 
 from .errors import StoreError, writing
-from .keys import STATUSES, Finished, Key
+from .keys import STATUSES, FinishedKeys, Key
 from .manifest import Manifest, Run, RunOutcome, find_manifest, new_manifest, write_manifest
 from .schema import result_schema
 from .storage import Location, storage_at
@@ -82,9 +82,9 @@ class Store:
     def run_number(self) -> int:
         return self._manifest.runs[-1].number
 
-    def finished(self, retry: Collection[str] = ()) -> Finished:
+    def finished(self, retry: Collection[str] = ()) -> FinishedKeys:
         """The (scenario id, rules) keys that are stored with a status not in `retry`."""
-        return Finished(self._index, retry)
+        return FinishedKeys(self._index, retry)
 
     def counts(self) -> Counter[str]:
         """Rows by status in the whole output, unflushed ones included."""
@@ -150,7 +150,7 @@ class Store:
         if wanted.study not in manifest.studies:
             manifest.studies.append(wanted.study)
         manifest.scenario_count = wanted.scenario_count
-        number = self.run_number + 1 if manifest.runs else 1
+        number = manifest.lost_runs + len(manifest.runs) + 1
         place = manifest.studies.index(wanted.study)
         manifest.runs.append(Run(number=number, study=place, started=datetime.now(UTC), **run))
         write_manifest(self._storage, manifest)

@@ -39,7 +39,9 @@ class Writer:
         """Finish what a killed writer began, and read the stored keys."""
         lock.confirm()
         recover(storage)
-        keys = each_file(storage, lambda entry: Keys.of(read_columns(storage, entry, KEY_COLUMNS)))
+        keys = each_file(
+            storage, lambda entry: Keys.of(read_columns(storage, entry, schema, KEY_COLUMNS))
+        )
         index = KeyIndex(keys.values())
         if repeats := len(index.repeated()):
             raise StoreError(
@@ -90,7 +92,7 @@ class Writer:
         for file in files:
             path = f"{RESULTS}/{file.name}"
             try:
-                yield from read_batches(self._storage, path)
+                yield from read_batches(self._storage, path, self._schema)
             except DamagedFileError as error:
                 raise damage_error(self._storage.location, {path: str(error)}) from error
 

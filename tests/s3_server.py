@@ -8,8 +8,10 @@ import pytest
 
 @pytest.fixture(scope="module")
 def s3_endpoint():
+    import boto3
     from moto.server import ThreadedMotoServer
 
+    boto3.setup_default_session()  # a new one, which has not yet looked for credentials
     server = ThreadedMotoServer(ip_address="127.0.0.1", port=0, verbose=False)
     server.start()
     yield f"http://127.0.0.1:{server.get_host_and_port()[1]}"
@@ -37,5 +39,5 @@ def s3_bucket(s3_endpoint, monkeypatch):
     for name, value in settings.items():
         monkeypatch.setenv(name, value)
     bucket = f"test-{uuid.uuid4().hex}"
-    boto3.Session().client("s3").create_bucket(Bucket=bucket)
+    boto3.client("s3").create_bucket(Bucket=bucket)
     return f"s3://{bucket}"

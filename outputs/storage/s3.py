@@ -28,7 +28,7 @@ class S3Storage:
         self._bucket = bucket
         self._prefix = f"{prefix}/" if prefix else ""
         try:
-            self._client = boto3.Session().client("s3", config=Config(connect_timeout=10))
+            self._client = boto3.client("s3", config=Config(connect_timeout=10))
         except (BotoCoreError, ValueError) as error:
             raise StoreError(self.location, f"the AWS settings cannot be used: {error}") from error
 

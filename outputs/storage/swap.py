@@ -18,7 +18,7 @@ JOURNAL = f"{STAGING}/swap.json"
 _FileName = Annotated[str, StringConstraints(pattern=r"^[\w-]+\.parquet$")]
 
 
-class _Swap(BaseModel):
+class Swap(BaseModel):
     remove: list[_FileName]
     add: list[_FileName]
 
@@ -28,14 +28,14 @@ def swap(storage: Storage, remove: Collection[str], add: Collection[str]) -> Non
     if storage.exchange(remove, add):
         storage.remove([f"{STAGING}/{name}" for name in add])
         return
-    pending = _Swap(remove=list(remove), add=list(add))
+    pending = Swap(remove=list(remove), add=list(add))
     storage.write(JOURNAL, pending.model_dump_json().encode())
     _complete(storage, pending)
 
 
 def recover(storage: Storage) -> None:
     """Complete a journalled swap, and clear away whatever else a killed writer left staged."""
-    if pending := _journal(storage):
+    if pending := read_journal(storage):
         _complete(storage, pending)
     storage.remove([entry.path for entry in storage.entries(STAGING).values()])
 
@@ -45,7 +45,7 @@ def current_files(storage: Storage) -> dict[str, Entry]:
     after = storage.entries(RESULTS)
     while True:
         before = after
-        pending = _journal(storage) or _Swap(remove=[], add=[])
+        pending = read_journal(storage) or Swap(remove=[], add=[])
         staged = storage.entries(STAGING) if pending.add else {}
         after = storage.entries(RESULTS)
         # A swap ends by adding new names, so none began and ended between equal listings.
@@ -59,16 +59,16 @@ def current_files(storage: Storage) -> dict[str, Entry]:
     }
 
 
-def _journal(storage: Storage) -> _Swap | None:
+def read_journal(storage: Storage) -> Swap | None:
     try:
-        return _Swap.model_validate_json(storage.read(JOURNAL))
+        return Swap.model_validate_json(storage.read(JOURNAL))
     except FileNotFoundError:
         return None
     except ValidationError as error:
         raise damage_error(storage.location, {JOURNAL: "it is not a list of files"}) from error
 
 
-def _complete(storage: Storage, pending: _Swap) -> None:
+def _complete(storage: Storage, pending: Swap) -> None:
     # Removing first means that an outside reader may miss rows, but never counts one twice.
     staged = storage.entries(STAGING)
     storage.remove([f"{RESULTS}/{name}" for name in pending.remove])

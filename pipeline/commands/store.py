@@ -1,5 +1,128 @@
 """Commands that inspect and mend an output folder."""
 
+import json
+import os
+import shlex
+import sys
+from dataclasses import asdict
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated
+
 import typer
+from rich.console import Console
+
+from ... import tasks
+from ...generators import InputError, save_market
+from ...generators.market_files import check_destination
+from ...tasks.solution import Rules, Variant
+from ..plan_display import counted
 
 app = typer.Typer()
+
+_Location = Annotated[
+    str, typer.Argument(metavar="DIR", help="A study's output folder, or s3://BUCKET/PREFIX.")
+]
+
+
+@app.command()
+def status(
+    location: _Location,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Show how far a study has got, what has failed, and its runs. Works during a run."""
+    from ...outputs.folder import open_folder
+    from ..status_display import status_lines, status_of
+
+    found = status_of(open_folder(location))
+    if as_json:
+        print(json.dumps(asdict(found), default=datetime.isoformat))
+    else:
+        print(*status_lines(found), sep="\n")
+
+
+@app.command()
+def show(
+    location: _Location,
+    scenario_id: Annotated[str, typer.Argument(metavar="SCENARIO_ID", help="As in the results.")],
+    rules: Annotated[Rules | None, typer.Option(help="Only this rule set.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="One line of JSON a row.")] = False,
+    export_market: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write the market as .json, .toml, .csv or .xlsx."),
+    ] = None,
+    export_model: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write one variant's model as MPS.")
+    ] = None,
+    variant: Annotated[Variant, typer.Option(help="The variant for --export-model.")] = "main",
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace files.")] = False,
+) -> None:
+    """Print one scenario's plans, and export its market or model to reproduce it alone."""
+    from ...outputs.folder import open_folder
+    from ..stored_scenario import StoredScenario
+
+    _check_exports(export_market, export_model, overwrite)
+    scenario = StoredScenario(open_folder(location), scenario_id)
+    rows = [row for row in scenario.rows if rules in (None, row["rules"])]
+    if not rows:
+        problem = f"{scenario_id} has no row{f' under {rules} rules' if rules else ''} yet"
+        if not (export_market or export_model):
+            raise InputError(location, f"{problem}; --export-market gives its market all the same")
+        _say(f"{problem}.")
+    elif as_json:
+        print(*map(json.dumps, rows), sep="\n")
+    else:
+        scenario.print(Console(highlight=False), rows)
+    rules = rules or scenario.first_rules
+    if export_market:
+        save_market(scenario.market(), export_market, overwrite=overwrite)
+        again = shlex.join(["bundlesweep", "solve", str(export_market), "--rules", rules])
+        _say(f"Wrote {export_market}. To solve it alone: {again}")
+    if export_model:
+        tasks.export_model(scenario.market(), export_model, rules=rules, variant=variant)
+        _say(f"Wrote {export_model}: the {variant} variant under {rules} rules.")
+
+
+@app.command()
+def repair(
+    location: _Location,
+    study: Annotated[
+        str | None,
+        typer.Option(
+            "--study",
+            metavar="STUDY",
+            help="The study that made the results; used only if both manifests are lost.",
+        ),
+    ] = None,
+) -> None:
+    """Check an output, and set damaged files aside so that a run can go on. Deletes no results."""
+    from ...outputs.manifest import new_manifest
+    from ...outputs.repair import repair as repair_output
+    from ..run_progress import printable
+    from ..study import load_study
+
+    replacement = None
+    if study:
+        given = load_study(study)
+        replacement = new_manifest(given.resolved(), given.factor_columns, given.scenario_count)
+    repairs = repair_output(location, replacement=replacement, notify=_say)
+    for moved in repairs.set_aside:
+        print(printable(f"Moved {moved.path} to {moved.new_path}: {moved.reason}."))
+    for name in repairs.rewritten:
+        print(f"Wrote {name} again.")
+    kept = f"The output holds {counted(repairs.rows_kept, 'sound row')}."
+    if repairs.set_aside:
+        print(f"{kept} Run the study again to solve any that are missing.")
+    else:
+        print(kept if repairs.rewritten else f"Nothing is damaged. {kept}")
+
+
+def _check_exports(market: Path | None, model: Path | None, overwrite: bool) -> None:
+    if market:
+        check_destination(market, overwrite=overwrite)
+    if model and not overwrite and os.path.exists(model):  # noqa: PTH110 (never raises)
+        raise InputError(str(model), "the file exists; choose another name, or pass --overwrite")
+
+
+def _say(message: str) -> None:
+    print(message, file=sys.stderr)

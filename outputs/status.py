@@ -1,0 +1,132 @@
+"""How far an output's study has got, how fast, and what has failed."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from .folder import Folder
+from .keys import STATUSES, Key
+from .manifest import Run
+
+COMMONEST_ERRORS = 5
+_ERROR_LENGTH = 200
+
+
+@dataclass(frozen=True)
+class ErrorCount:
+    error: str
+    rows: int
+    example: str
+    """The id of a scenario that failed this way."""
+
+
+@dataclass(frozen=True)
+class RunStatus:
+    number: int
+    outcome: str
+    """As in the manifest, or else `running` or `killed`."""
+    started: datetime
+    seconds: float | None
+    """Unknown for a killed run."""
+    rows: int
+    options: dict[str, Any]
+    versions: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Status:
+    """A row is one scenario under one rule set. The rate is the mean of the latest run."""
+
+    study: str
+    format_version: int
+    live: bool
+    scenarios: int
+    total: int
+    done: int
+    remaining: int
+    optimal: int
+    time_limit: int
+    failed: int
+    rows_per_second: float | None
+    seconds_left: float | None
+    errors: list[ErrorCount]
+    runs: list[RunStatus]
+
+
+def read_status(folder: Folder, wanted: Iterable[Key] | None = None) -> Status:
+    """`wanted` is the latest study's keys, needed only if other studies' rows may be stored."""
+    manifest = folder.manifest
+    live = folder.is_live()
+    tally = _Tally()
+    for part in folder.scan(["scenario_id", "status", "run", "error"], _Tally.of):
+        tally.include(part)
+    if wanted is None:
+        remaining = manifest.expected_rows - tally.statuses.total()
+    else:
+        finished = folder.finished()
+        remaining = sum(key not in finished for key in wanted)
+    runs = [
+        _run_status(run, tally.runs[run.number], live=live and run is manifest.runs[-1])
+        for run in manifest.runs
+    ]
+    rate = runs[-1].rows / runs[-1].seconds if runs and runs[-1].rows and runs[-1].seconds else None
+    return Status(
+        study=manifest.study["name"],
+        format_version=manifest.format_version,
+        live=live,
+        scenarios=manifest.scenario_count,
+        total=manifest.expected_rows,
+        done=tally.statuses.total(),
+        remaining=remaining,
+        **{status: tally.statuses[status] for status in STATUSES},
+        rows_per_second=rate,
+        seconds_left=remaining / rate if live and rate and remaining else None,
+        errors=[
+            ErrorCount(error, rows, tally.examples[error])
+            for error, rows in tally.errors.most_common(COMMONEST_ERRORS)
+        ],
+        runs=runs,
+    )
+
+
+class _Tally:
+    def __init__(self) -> None:
+        self.statuses: Counter[str] = Counter()
+        self.runs: Counter[int] = Counter()
+        self.errors: Counter[str] = Counter()
+        self.examples: dict[str, str] = {}
+
+    @classmethod
+    def of(cls, rows: pa.Table) -> "_Tally":
+        tally = cls()
+        tally.statuses.update(rows["status"].to_pylist())
+        tally.runs.update(rows["run"].to_pylist())
+        for row in rows.filter(pc.equal(rows["status"], "failed")).to_pylist():
+            error = (row["error"] or "").strip().partition("\n")[0][:_ERROR_LENGTH]
+            tally.errors[error] += 1
+            tally.examples.setdefault(error, row["scenario_id"])
+        return tally
+
+    def include(self, other: "_Tally") -> None:
+        self.statuses.update(other.statuses)
+        self.runs.update(other.runs)
+        self.errors.update(other.errors)
+        self.examples.update(other.examples)
+
+
+def _run_status(run: Run, rows: int, *, live: bool) -> RunStatus:
+    ended = run.ended or (datetime.now(UTC) if live else None)
+    return RunStatus(
+        number=run.number,
+        outcome=run.outcome or ("running" if live else "killed"),
+        started=run.started,
+        seconds=max((ended - run.started).total_seconds(), 0) if ended else None,
+        rows=rows,
+        options=run.options,
+        versions=run.versions,
+    )
