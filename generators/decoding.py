@@ -27,8 +27,11 @@ def decoded(content: bytes, source: str) -> str:
         text = content.decode(_unicode_encoding(content))
     except UnicodeDecodeError:
         text = None if b"\0" in content else _guessed(content, source)
-    if text is None or "\0" in text:
+    if text is None:
         raise InputError(source, "this is not a text file, or it is damaged; save it as UTF-8")
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(source, f"line {line} holds a NUL character; save the file as plain text")
     return text.lstrip("\ufeff")
 
 

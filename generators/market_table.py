@@ -1,7 +1,7 @@
 """A market as one table: a row for each parameter, a column for each segment."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from .errors import InputError, warn_of_assumption
@@ -29,6 +29,8 @@ _SEGMENT_PREFIX = re.compile(r"segment: (?=.)", re.IGNORECASE)
 _IGNORED = re.compile(r"#.*|(note|comment|remark|description|total)s?", re.IGNORECASE)
 
 Part = dict[str, Any]
+Labelled = tuple[Row, str, str, str]
+"""A row with its parameter, category and product."""
 
 
 def market_rows(market: Market) -> list[list[Cell]]:
@@ -85,7 +87,7 @@ class _Reader:
             lack = "a column for each segment, with numbers under its name"
             self.table.problems.append(f"the table needs {lack}")
             self.table.check()
-        rows = list(self._labelled_rows())
+        rows = _respelled(list(self._labelled_rows()))
         self._check_size(rows)
         self.table.expect_numbers([*self.segments, self.unit_cost, self.fixed_cost])
         for row, parameter, category, product in rows:
@@ -119,8 +121,8 @@ class _Reader:
                 fix = "name the segment, or put # here to leave the column out"
                 table.complain(table.header, column, f"numbers stand under a blank title; {fix}")
 
-    def _labelled_rows(self) -> Iterator[tuple[Row, str, str, str]]:
-        """Each row of data with its parameter, category and product; blanks repeat those above."""
+    def _labelled_rows(self) -> Iterator[Labelled]:
+        """The rows of data. A blank name repeats the one above, as under a merged cell."""
         category = product = ""
         for row in self.table.rows:
             own_category, own_product = (
@@ -147,7 +149,7 @@ class _Reader:
         has_numbers = any(is_number(row[column]) for column in self.segments)
         return has_numbers and not is_total(row.text(self.category) or row.text(self.parameter))
 
-    def _check_size(self, rows: list[tuple[Row, str, str, str]]) -> None:
+    def _check_size(self, rows: list[Labelled]) -> None:
         products: dict[str, set[str]] = {}
         for _, _, category, product in rows:
             products.setdefault(category, set()).add(product)
@@ -203,6 +205,18 @@ class _Reader:
                     yield f"product {shown(product)} has no 'reservation price' row; add one"
         if self.bundle and "size" not in self.bundle:
             yield "there is no 'bundle size' row; add one"
+
+
+def _respelled(rows: list[Labelled]) -> list[Labelled]:
+    """Takes `lenses` for `Lenses`, unless each has its own size or reservation price row."""
+
+    def speller(defined: list[str]) -> Callable[[str], str]:
+        exact, loose = set(defined), {keyword(name): name for name in defined}
+        return lambda name: name if name in exact or not name else loose.get(keyword(name), name)
+
+    category = speller([name for _, parameter, name, _ in rows if parameter == "size"])
+    product = speller([name for _, parameter, _, name in rows if parameter == "reservation price"])
+    return [(row, parameter, category(c), product(p)) for row, parameter, c, p in rows]
 
 
 def _misplaced(parameter: str, category: str, product: str) -> str | None:

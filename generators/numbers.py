@@ -23,6 +23,10 @@ _WRITTEN = re.compile(
 )
 # Groups of three, or the Indian two-then-three.
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,' ])(?:(?:[0-9]{3}\1)*|(?:[0-9]{2}\1)*)[0-9]{3}")
+# Full-width forms and typeset signs. NFKC would also turn a footnote's ² into a digit.
+_PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {
+    ord(typeset): ord(plain) for typeset, plain in ("−-", "’'", "￥¥", "￦₩")
+}
 _LONGEST = 60
 
 
@@ -72,8 +76,7 @@ def shown(value: object) -> str:
 
 def _readings(text: str) -> dict[DecimalMark, float]:
     """What the text means under each decimal mark that it is well formed for."""
-    plain = " ".join(unicodedata.normalize("NFKC", text).split())
-    plain = plain.replace("−", "-").replace("’", "'")
+    plain = " ".join(text.translate(_PLAIN).split())
     match = _WRITTEN.fullmatch(plain) if len(plain) <= _LONGEST else None
     if not match:
         return {}

@@ -170,7 +170,7 @@ def _streamed(worksheets: Iterable[Any], source: str) -> list[Sheet]:
             cells += len(values) or 1
             if cells > MAX_CELLS:
                 raise _too_many_cells(source)
-            rows.append([_cell(value) for value in values])
+            rows.append(["" if value is None else _cell(value) for value in values])
         sheets.append(Sheet(rows, name=worksheet.title))
     return sheets
 
@@ -180,4 +180,4 @@ def _cell(value: object) -> Cell:
         return str(value).upper()
     if isinstance(value, int | float):
         return float(value)
-    return "" if value is None else str(value)[:_LONGEST_CELL].strip().removesuffix(" 00:00:00")
+    return str(value)[:_LONGEST_CELL].strip().removesuffix(" 00:00:00")

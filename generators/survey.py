@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, get_args
 
 from .errors import InputError, warn_of_assumption
@@ -10,12 +10,15 @@ from .limits import market_size_problems
 from .market import Market, tidy_name
 from .market_table import fixed_cost_in
 from .numbers import shown
-from .tables import Row, Table, is_no_answer, is_total, read_table
+from .tables import Row, Table, is_number, is_total, keyword, read_table
 from .text import FilePath
 from .validation import suggestion, validated
 
 Blanks = Literal["refuse", "drop", "zero"]
 Answers = tuple[float, ...]
+
+_MOST_TITLE_ROWS = 3
+_NO_ANSWER = ("", "–", "?", "na", "n/a", "#n/a", "n.a", "nan", "null", "none")
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,8 @@ def load_survey(
     if blanks not in get_args(Blanks):
         raise InputError("blanks", f"{blanks!r} is unknown; {suggestion(blanks, get_args(Blanks))}")
     offers = _offers_given(costs) if isinstance(costs, Mapping) else _offers_in_file(costs)
+    spelling = {keyword(offer.category): offer.category for offer in reversed(offers)}
+    offers = [replace(offer, category=spelling[keyword(offer.category)]) for offer in offers]
     if not offers:
         raise InputError("costs", "no product is listed; give each product's unit cost")
     table = read_table(path, [offer.titles for offer in offers] + ([[weight]] if weight else []))
@@ -81,7 +86,7 @@ def _offers_in_file(path: FilePath) -> list[_Offer]:
     for row in table.rows:
         last_category = table.name(row, category) or last_category
         name = table.name(row, product)
-        if is_total(row.text(category) or name) or (not name and row[unit_cost] == ""):
+        if is_total(row.text(category) or name) or not (name or is_number(row[unit_cost])):
             continue
         if not name:
             table.complain(row, product, "the product is blank; name it as the survey does")
@@ -97,13 +102,11 @@ def _respondents(
 ) -> Iterator[tuple[Answers, float]]:
     columns = _answer_columns(table, offers)
     weights = table.column(weight) if weight else None
-    table.expect_numbers([*columns, weights] if weight else [*columns])
-    labels = next((c for c in range(len(table.titles)) if c not in columns), None)
+    _skip_further_titles(table)
+    _skip_totals(table, columns)
+    table.expect_numbers([*columns, weights])
     incomplete = 0
     for row in table.rows:
-        if is_total(row.text(labels)):
-            warn_of_assumption(table.source, f"row {row.number} is a total, and was left out")
-            continue
         answers = [_answer(table, row, column, blanks) for column in columns]
         incomplete += None in answers
         if None not in answers or blanks == "zero":
@@ -128,9 +131,27 @@ def _answer_columns(table: Table, offers: Sequence[_Offer]) -> list[int]:
     return columns
 
 
+def _skip_further_titles(table: Table) -> None:
+    """Survey tools put the questions' wording, or units, in rows under the header."""
+    for row in table.rows[:_MOST_TITLE_ROWS]:
+        if any(map(is_number, row.cells)):
+            return
+        table.rows.remove(row)
+        warn_of_assumption(table.source, f"row {row.number} has no numbers, and was left out")
+
+
+def _skip_totals(table: Table, answers: Sequence[int]) -> None:
+    """Leave out closing rows labelled `Total` or `Mean`, unless that is an answer others gave."""
+    column = next((each for each in range(len(table.titles)) if each not in answers), None)
+    labels = Counter(row.text(column) for row in table.rows)
+    while table.rows and is_total(label := table.rows[-1].text(column)) and labels[label] == 1:
+        number = table.rows.pop().number
+        warn_of_assumption(table.source, f"row {number}, {shown(label)}, was left out")
+
+
 def _answer(table: Table, row: Row, column: int, blanks: Blanks) -> float | None:
     cell = row[column]
-    if not isinstance(cell, str) or not is_no_answer(cell):
+    if not isinstance(cell, str) or keyword(cell) not in _NO_ANSWER:
         return table.amount(row, column, table.titles[column])
     if blanks == "refuse":
         fix = "fill it in, or pass --blanks drop or --blanks zero (in Python, blanks=...)"

@@ -88,12 +88,7 @@ class Table:
         return column
 
     def expect_numbers(self, columns: Sequence[int | None]) -> None:
-        """Learn the decimal mark from these columns, and pass over a row of units above them."""
-        while self.rows and self._holds_units(self.rows[0], columns):
-            skipped = self.rows.pop(0).number
-            warn_of_assumption(
-                self.source, f"row {skipped} has no numbers; it was taken for titles"
-            )
+        """Learn the decimal mark from the columns that hold numbers."""
         cells = (row[column] for row in self.rows for column in columns)
         texts = {cell for cell in cells if isinstance(cell, str)}
         marks = marks_shown_by(texts)
@@ -155,10 +150,6 @@ class Table:
         is_plain_csv = self._delimiter == "," and not self._is_decimal_comma_seen
         return "." if is_plain_csv and "," not in text else self._mark
 
-    def _holds_units(self, row: Row, columns: Sequence[int | None]) -> bool:
-        texts = [row.text(column) for column in columns]
-        return all(texts) and not any(is_number(text) or is_no_answer(text) for text in texts)
-
     def _aligned(self, rows: list[Row]) -> list[Row]:
         """The rows, less those where an unquoted comma has pushed cells to the right."""
         if self._delimiter != "," or not rows:
@@ -175,11 +166,6 @@ class Table:
             else:
                 aligned.append(row)
         return aligned
-
-
-def is_no_answer(text: str) -> bool:
-    """Whether a cell is blank, or holds what people and programs put for a blank."""
-    return keyword(text) in ("", "–", "?", "na", "n/a", "#n/a", "n.a", "nan", "null", "none")
 
 
 def read_table(path: FilePath, required: Sequence[Sequence[str]]) -> Table:

@@ -31,9 +31,10 @@ def read_bytes(path: FilePath) -> bytes:
     too_large = InputError(str(path), f"the file is over the limit of {MAX_FILE_BYTES // 10**6} MB")
     try:
         with Path(path).expanduser().open("rb") as file:
-            if os.fstat(file.fileno()).st_size > MAX_FILE_BYTES:
+            size = os.fstat(file.fileno()).st_size
+            if size > MAX_FILE_BYTES:
                 raise too_large
-            content = file.read(MAX_FILE_BYTES + 1)  # a pipe has no size to ask for
+            content = file.read(size or MAX_FILE_BYTES + 1)  # a pipe has no size
     except FileNotFoundError:
         raise InputError(str(path), "there is no such file") from None
     except OSError as error:

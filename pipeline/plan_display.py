@@ -27,7 +27,9 @@ def print_solution(console: Console, title: str, solution: Solution) -> None:
         console.print(Text(note))
     for variant, solved in solution.variants.items():
         if variant != "main" and solved.outcome and solved.outcome == solution.main.outcome:
-            console.print(Text.assemble("\n", (_TITLES[variant], "bold"), ": as the best plan."))
+            console.print(
+                Text.assemble("\n", (_TITLES[variant], "bold"), ": the same as the best plan.")
+            )
         elif solved.outcome:
             print_outcome(console, _TITLES[variant], solved.outcome)
 
@@ -39,8 +41,11 @@ def print_outcome(console: Console, title: str, outcome: Outcome) -> None:
     if not plan.assortment:
         console.print(heading + ", carrying nothing.")
         return
-    offers: list[Item | None] = [*plan.assortment, *([None] if plan.bundle else [])]
-    prices = amounts([plan.prices.get(item) if item else plan.bundle_price for item in offers])
+    categories = [category for category, _ in plan.assortment]
+    products = sorted(plan.assortment, key=lambda item: categories.index(item[0]))
+    offers: list[Item | None] = [*products, *([None] if plan.bundle else [])]
+    exact = [plan.prices.get(item) if item else plan.bundle_price for item in offers]
+    prices = amounts(exact)
     sold = amounts([outcome.demand(item) for item in offers])
     table = _table(left=["Category", "Product"], right=["Price", "Sold"])
     table.add_column("Bought by", overflow="fold")
@@ -49,9 +54,11 @@ def print_outcome(console: Console, title: str, outcome: Outcome) -> None:
         buyers = _buyers(outcome, item) if price else "only in the bundle"
         cells = (category, product, price, price and units, buyers)
         table.add_row(*map(Text, cells))
-    if _is_bundle_unclear(outcome):
-        table.caption = Text(f"The bundle: {', '.join(map('/'.join, plan.bundle))}")
     console.print(heading, table, sep="\n")
+    if _is_bundle_unclear(outcome):
+        console.print(Text(f"The bundle is {' + '.join(map('/'.join, plan.bundle))}."))
+    if any(map(_is_rounded_up, exact, prices)):
+        console.print("Prices are shown rounded. Rounding one up can lose its buyers.")
 
 
 def shortfall(profit: float, best: VariantSolution) -> str:
@@ -101,7 +108,7 @@ def _percent(value: float | None) -> str:
 
 
 def _table(left: Iterable[str], right: Iterable[str]) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, caption_justify="left")
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for title in left:
         table.add_column(title, overflow="fold")
     for title in right:
@@ -139,7 +146,7 @@ def _notes(solution: Solution) -> Iterable[str]:
     if solution.regret_no_cross_selling is not None and has_cross_selling:
         yield (
             f"\nRegret: {_percent(solution.regret_no_cross_selling)} of the best profit is lost by "
-            "planning without cross-selling in mind."
+            "overlooking cross-selling."
         )
     if any(each.status == "time_limit" for each in solution.variants.values()):
         yield (
@@ -163,6 +170,10 @@ def _buyers(outcome: Outcome, item: Item | None) -> str:
         elif names:
             lines.append(label + ", ".join(names))
     return "\n".join(lines) or "nobody"
+
+
+def _is_rounded_up(price: float | None, text: str) -> bool:
+    return price is not None and float(text.replace(",", "")) > price * (1 + 1e-9)
 
 
 def _is_bundle_unclear(outcome: Outcome) -> bool:

@@ -8,7 +8,7 @@ from ..generators import InputError, Market
 from ..generators.market import Amount, Name, tidy_name
 from ..generators.market_files import is_table_file
 from ..generators.numbers import shown
-from ..generators.tables import Row, Table, keyword, read_table
+from ..generators.tables import Row, Table, is_number, is_total, keyword, read_table
 from ..generators.text import FilePath, read_document
 from ..generators.validation import suggestion, validated
 from ..tasks.plan import Item, Plan
@@ -74,6 +74,8 @@ class _Catalogue:
 
     def find(self, label: str) -> Item:
         matches = self.matches(label)
+        if not label:
+            raise ValueError("name the product, or write 'bundle' beside the bundle's price")
         if not matches:
             unique = (label for label, items in self.exact.items() if len(items) == 1)
             raise ValueError(f"the market has no {shown(label)}; {suggestion(label, unique)}")
@@ -93,8 +95,9 @@ def _plan_in_table(table: Table, catalogue: _Catalogue) -> Plan:
     for row in table.rows:
         label = "/".join(filter(None, (row.text(category), row.text(product))))
         is_bundle = keyword(label) in ("bundle", "bundle/bundle") and not catalogue.matches(label)
-        if not row.text(product) and row[price] == "":
-            continue  # a heading or a note
+        is_heading = not (is_bundle or row.text(product) or is_number(row[price]))
+        if is_heading or (is_total(label) and not catalogue.matches(label)):
+            continue
         try:
             item = None if is_bundle else catalogue.find(label)
         except ValueError as error:

@@ -28,7 +28,7 @@ from ..plan_files import load_plan, plan_from
 
 app = typer.Typer()
 
-_COMPARISON_SECONDS = 30.0
+_COMPARISON_SECONDS = 10.0
 
 
 def _positive(seconds: float | None) -> float | None:
@@ -42,7 +42,7 @@ _Market = Annotated[str, typer.Argument(metavar="MARKET", help=_MARKET_HELP)]
 _Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")]
 _SearchSeconds = Annotated[
     float,
-    typer.Option(metavar="S", callback=_positive, help="Seconds to search for the optimum."),
+    typer.Option(metavar="S", callback=_positive, help="Seconds for each step of the search."),
 ]
 
 
