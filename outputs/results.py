@@ -11,10 +11,12 @@ import pandas as pd
 from .folder import Folder, open_folder
 from .statistics import differences, indices, plans, summary, switches
 from .statistics.design import Design
-from .statistics.rows import Names, Rows, listed, quoted
+from .statistics.rows import Names, Rows, listed, one_or_many, quoted
+
+FilePath = str | os.PathLike[str]
 
 
-def open_results(location: str | os.PathLike[str], *, include_unproven: bool = False) -> "Results":
+def open_results(location: FilePath, *, include_unproven: bool = False) -> "Results":
     """Open an output folder, local or `s3://`, whether or not a run is still writing to it.
 
     Statistics use proven rows only, unless `include_unproven` adds those that hit the time limit.
@@ -112,6 +114,21 @@ class Results:
         with self._snapshot() as rows:
             yield from plans.plan_batches(rows)
 
+    def report(self, path: FilePath | None = None, *, charts: FilePath | None = None) -> str:
+        """Write the HTML report, by default into the output folder, and return where it is.
+
+        With `charts`, each chart is also saved in that folder as SVG and as PNG.
+        """
+        from .report.page import build_report
+        from .report.saving import save_charts, save_page
+
+        selection = f"Only the rows where {self._selection}." if self._where else ""
+        with self._snapshot() as rows:
+            report = build_report(rows, self._folder.manifest, selection)
+        if charts is not None:
+            save_charts(report, self._folder, charts)
+        return save_page(report, self._folder, path)
+
     def __len__(self) -> int:
         with self._snapshot() as rows:
             return int(rows.value("SELECT count(*) FROM selected"))
@@ -120,8 +137,15 @@ class Results:
         with self._snapshot() as rows:
             counts = rows.db.sql("SELECT status, count(*) FROM selected GROUP BY 1 ORDER BY 1")
             tally = ", ".join(f"{count:,} {status}" for status, count in counts.fetchall())
-        where = "".join(f", {column}={value!r}" for column, value in self._where)
+        where = f" where {self._selection}" if self._where else ""
         return f"<Results in {self.location!r}{where}: {tally or 'no rows yet'}>"
+
+    @property
+    def _selection(self) -> str:
+        return " and ".join(
+            f"{column} = {' or '.join(map(str, one_or_many(values)))}"
+            for column, values in self._where
+        )
 
     @property
     def _design(self) -> Design:

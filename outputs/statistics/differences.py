@@ -9,7 +9,7 @@ from ..tables.layout import label
 from .design import BASE_CASE
 from .means import counted_values, estimate, interval_note
 from .metrics import HEADLINE, Metric
-from .rows import Names, Rows, aliased, aliases, counted, matching, quoted
+from .rows import Names, Rows, aliased, aliases, counted, matching, one_or_many, quoted
 
 _SAME_DRAW = ["rules", "market", "replication"]
 
@@ -173,6 +173,8 @@ def _finished(
 
 def _described(point: Mapping[str, Any]) -> str:
     return " and ".join(
-        f"{name} is unchanged" if value is None else f"{name} = {label(value)}"
+        f"{name} is unchanged"
+        if value is None
+        else f"{name} = {' or '.join(map(label, one_or_many(value)))}"
         for name, value in point.items()
     )

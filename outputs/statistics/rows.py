@@ -31,6 +31,10 @@ def listed(names: Names) -> list[str]:
     return [names] if isinstance(names, str) else list(dict.fromkeys(names or ()))
 
 
+def one_or_many(values: Any) -> list[Any]:
+    return list(values) if pd.api.types.is_list_like(values) else [values]
+
+
 def aliases(keys: Sequence[str]) -> list[str]:
     """The names that key columns go by inside a query, where a factor's name could collide."""
     return [f"_k{position}" for position in range(len(keys))]
@@ -103,9 +107,8 @@ class Rows:
     def holds(self, column: str, wanted: Any) -> str:
         """The condition that a column has a value, or one of several; each must occur."""
         self.check_columns([column])
-        values = list(wanted) if isinstance(wanted, list | tuple | set | range) else [wanted]
         conditions = []
-        for value in values:
+        for value in one_or_many(wanted):
             conditions.append(self._equals(column, value))
             if not self.value(f"SELECT count(*) FROM results WHERE {conditions[-1]}"):
                 known = [str(level) for level in self.levels(column, "results", limit=13)]

@@ -1,6 +1,7 @@
 """Commands that turn results into tables and reports."""
 
 from enum import StrEnum
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -8,9 +9,15 @@ import typer
 from ...generators import InputError
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from ...outputs import Results
 
 app = typer.Typer()
+analyze = typer.Typer(no_args_is_help=True)
+app.add_typer(
+    analyze, name="analyze", help="Print a table: spreads, differences, sensitivities or plans."
+)
 
 
 class Format(StrEnum):
@@ -25,6 +32,12 @@ Location = Annotated[str, typer.Argument(metavar="DIR", help="A study's output f
 By = Annotated[
     list[str] | None,
     typer.Option("--by", metavar="COLUMN", help="Group by this column; repeat for more."),
+]
+Metrics = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--metric", metavar="NAME", help="Such as profit_main or loss_no_bundling; repeat for more."
+    ),
 ]
 Where = Annotated[
     list[str] | None,
@@ -49,6 +62,195 @@ def summary(
     """Print mean profits, losses and assortment sizes with 95% intervals, by shape and overall."""
     results = selected_results(location, where, include_unproven)
     _print_summary(results, by, Format.json if as_json else form)
+
+
+@app.command()
+def report(
+    location: Location,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write here, not to DIR/report.html.")
+    ] = None,
+    charts: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Also save each chart as SVG and PNG.")
+    ] = None,
+    where: Where = None,
+    include_unproven: Unproven = False,
+) -> None:
+    """Write the findings, tables and charts as one HTML file that needs no network."""
+    print(selected_results(location, where, include_unproven).report(out, charts=charts))
+
+
+@analyze.command()
+def spread(
+    location: Location,
+    metrics: Metrics = None,
+    by: By = None,
+    where: Where = None,
+    include_unproven: Unproven = False,
+    form: Form = Format.table,
+    as_json: Json = False,
+) -> None:
+    """Mean, interval, standard deviation and quantiles."""
+    results = selected_results(location, where, include_unproven)
+    _print(results, results.spread(metrics, by), form, as_json)
+
+
+@analyze.command()
+def differences(
+    location: Location,
+    against: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="COLUMN=VALUE", help="Such as rules=rational; by default the base case."
+        ),
+    ] = None,
+    metrics: Metrics = None,
+    by: By = None,
+    where: Where = None,
+    include_unproven: Unproven = False,
+    form: Form = Format.table,
+    as_json: Json = False,
+) -> None:
+    """Paired differences from the base case, another level, or the other rule set."""
+    results = selected_results(location, where, include_unproven)
+    reference = assignments("--against", against)
+    _print(results, results.differences(metrics, by, against=reference), form, as_json)
+
+
+@analyze.command()
+def replications(
+    location: Location,
+    width: Annotated[
+        float, typer.Option(help="From end to end, in the metric's unit: 2 means ± 1.")
+    ],
+    metrics: Metrics = None,
+    by: By = None,
+    where: Where = None,
+    include_unproven: Unproven = False,
+    form: Form = Format.table,
+    as_json: Json = False,
+) -> None:
+    """How many replications an interval of a given width needs."""
+    results = selected_results(location, where, include_unproven)
+    _print(results, results.replications(metrics, by, width=width), form, as_json)
+
+
+@analyze.command()
+def tornado(
+    location: Location,
+    metrics: Metrics = None,
+    by: By = None,
+    where: Where = None,
+    include_unproven: Unproven = False,
+    form: Form = Format.table,
+    as_json: Json = False,
+) -> None:
+    """The effect of each factor alone, in a one-at-a-time or grid design."""
+    results = selected_results(location, where, include_unproven)
+    _print(results, results.tornado(metrics, by), form, as_json)
+
+
+@analyze.command()
+def sobol(
+    location: Location,
+    metrics: Metrics = None,
+    by: By = None,
+    where: Where = None,
+    include_unproven: Unproven = False,
+    form: Form = Format.table,
+    as_json: Json = False,
+) -> None:
+    """The share of variance that each factor explains, in a Sobol design."""
+    results = selected_results(location, where, include_unproven)
+    _print(results, results.sobol(metrics, by), form, as_json)
+
+
+@analyze.command()
+def morris(
+    location: Location,
+    metrics: Metrics = None,
+    by: By = None,
+    where: Where = None,
+    include_unproven: Unproven = False,
+    form: Form = Format.table,
+    as_json: Json = False,
+) -> None:
+    """Each factor's elementary effects, in a Morris design."""
+    results = selected_results(location, where, include_unproven)
+    _print(results, results.morris(metrics, by), form, as_json)
+
+
+@analyze.command()
+def products(
+    location: Location,
+    variant: Annotated[str, typer.Option(help="main, no_bundling or no_cross_selling.")] = "main",
+    by: By = None,
+    where: Where = None,
+    include_unproven: Unproven = False,
+    form: Form = Format.table,
+    as_json: Json = False,
+) -> None:
+    """How often each product is carried and bundled, and at what prices."""
+    results = selected_results(location, where, include_unproven)
+    _print(results, results.products(by, variant=variant), form, as_json)
+
+
+@analyze.command()
+def switches(
+    location: Location,
+    factors: Annotated[
+        list[str] | None,
+        typer.Option("--factor", metavar="NAME", help="Only this factor; repeat for more."),
+    ] = None,
+    by: By = None,
+    where: Where = None,
+    include_unproven: Unproven = False,
+    form: Form = Format.table,
+    as_json: Json = False,
+) -> None:
+    """The intervals of each factor in which the best plan switches."""
+    results = selected_results(location, where, include_unproven)
+    _print(results, results.switches(factors, by), form, as_json)
+
+
+@analyze.command()
+def bundling(
+    location: Location,
+    min_gain: Annotated[
+        float, typer.Option(metavar="PERCENT", help="The gain in profit that counts as paying.")
+    ] = 0.0,
+    where: Where = None,
+    include_unproven: Unproven = False,
+    form: Form = Format.table,
+    as_json: Json = False,
+) -> None:
+    """A few rules for when bundling pays, with their accuracy on held-out scenarios."""
+    results = selected_results(location, where, include_unproven)
+    _print(results, results.bundling(min_gain=min_gain), form, as_json)
+
+
+@analyze.command()
+def plans(
+    location: Location,
+    where: Where = None,
+    form: Form = Format.table,
+    as_json: Json = False,
+) -> None:
+    """Every plan, with one row for each scenario, variant and product."""
+    from ...outputs.tables.layout import from_frame
+    from ...outputs.tables.printing import print_frames
+
+    results = selected_results(location, where)
+    form = Format.json if as_json else form
+    print_frames(results.plan_batches(), form, lambda batch: [from_frame(batch, results.factors)])
+
+
+def _print(results: "Results", frame: "pd.DataFrame", form: Format, as_json: bool) -> None:
+    from ...outputs.tables.printing import print_frames
+    from ...outputs.tables.sections import sectioned_tables
+
+    form = Format.json if as_json else form
+    print_frames([frame], form, lambda whole: sectioned_tables(whole, results.factors))
 
 
 def print_summary(location: str) -> None:

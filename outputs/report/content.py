@@ -1,0 +1,127 @@
+"""What a report is made of, before it is HTML."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+
+import altair as alt
+import pandas as pd
+
+from ..statistics.metrics import METRICS
+from ..statistics.rows import Rows
+from ..tables.layout import Table, figure, label
+
+MAX_TABLE_ROWS = 60
+OUTCOMES = [METRICS[name] for name in ("profit_main", "loss_no_bundling", "loss_no_cross_selling")]
+OUTCOME_NAMES = [metric.name for metric in OUTCOMES]
+
+
+@dataclass(frozen=True)
+class Chart:
+    name: str
+    """The stem of its exported files."""
+    title: str
+    panels: list[alt.Chart | alt.LayerChart]
+    caption: str = ""
+    columns: int = 3
+    own_colour_scales: bool = False
+
+
+@dataclass(frozen=True)
+class Details:
+    """Tables that the page keeps folded until they are asked for."""
+
+    summary: str
+    tables: list[Table]
+
+
+@dataclass(frozen=True)
+class Code:
+    text: str
+    file_name: str = ""
+    """If it has one, the text is folded away and offered as a file."""
+
+
+Block = str | Chart | Table | Details | Code
+
+
+@dataclass
+class Section:
+    title: str
+    blocks: list[Block] = field(default_factory=list)
+    findings: list[tuple[str, str]] = field(default_factory=list)
+    """Sentences for the top of the page, each with its rule set, or "" if it is about all."""
+
+    def add(self, *blocks: Block) -> None:
+        """Add blocks, leaving out those with nothing to show."""
+        for block in blocks:
+            if isinstance(block, Table):
+                block = shortened(block)
+            elif isinstance(block, Details):
+                block = replace(block, tables=[shortened(table) for table in block.tables])
+            if block and not (isinstance(block, Chart) and not block.panels):
+                self.blocks.append(block)
+
+
+def shortened(table: Table) -> Table:
+    """A long table's first rows and its last, which may be a total."""
+    count = len(table.columns[0].cells)
+    if count <= MAX_TABLE_ROWS:
+        return table
+    keys, values = (
+        [replace(c, cells=[*c.cells[: MAX_TABLE_ROWS - 2], "…", c.cells[-1]]) for c in columns]
+        for columns in (table.keys, table.values)
+    )
+    shown = f"{table.title} ({MAX_TABLE_ROWS - 1} of {count:,} rows; the command line prints all)"
+    return Table(keys, values, shown)
+
+
+def own_notes(rows: Rows, frame: pd.DataFrame) -> list[str]:
+    """A table's notes, without those that the top of the page already gives."""
+    general = rows.caveats()
+    return [note.replace("`", "") for note in frame.attrs["notes"] if note not in general]
+
+
+def by_rules(frame: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
+    return [(str(rules), part) for rules, part in frame.groupby("rules", sort=False)]
+
+
+def amount(value: float, metric: str, *, change: bool = False) -> str:
+    """A value with its unit. A change in a percentage is in points."""
+    if not METRICS[metric].unit.startswith("%"):
+        return figure(value)
+    return f"{value:z.1f} points" if change else f"{value:z.1f}%"
+
+
+def interval(low: float, high: float, metric: str) -> str:
+    if pd.isna(low):
+        return ""
+    if METRICS[metric].unit.startswith("%"):
+        return f"95% interval {low:z.1f} to {high:z.1f}"
+    return f"95% interval {figure(low)} to {figure(high)}"
+
+
+def aside(text: str) -> str:
+    return f" ({text})" if text else ""
+
+
+def in_words(items: Iterable[str]) -> str:
+    *others, last = items
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def row_labels(frame: pd.DataFrame) -> list[str]:
+    """A name for each row, from its key columns."""
+    return [", ".join(map(label, values)) for values in frame.itertuples(index=False)]
+
+
+def factor_title(rows: Rows, name: str) -> list[str]:
+    """A factor's name and, on a second line, what its numbers mean."""
+    factor = rows.design.factors[name]
+    if rows.types[name] == "VARCHAR":
+        return [name]
+    for action, unit in (("scale", "multiple of"), ("shift", "added to"), ("set", "value of")):
+        if parameters := factor.get(action):
+            noise = "± noise in" if rows.design.kind == "noise" else unit
+            target = parameters[0] + (" and more" if len(parameters) > 1 else "")
+            return [name] if [action, target] == ["set", name] else [name, f"({noise} {target})"]
+    return [name]

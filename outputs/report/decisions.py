@@ -1,0 +1,163 @@
+"""What to carry and bundle, and where that changes."""
+
+from string import ascii_uppercase
+from typing import Any
+
+import pandas as pd
+
+from ..statistics.bundling import ALWAYS, bundling_rules
+from ..statistics.plans import products
+from ..statistics.responses import MAX_LEVELS
+from ..statistics.rows import Rows, counted, quoted
+from ..statistics.switches import PLAN, has_lines, names_of, plans_by_hash, switches
+from ..tables.layout import Column, Table
+from ..tables.sections import sectioned_tables
+from . import panels
+from .content import Chart, Section, by_rules, own_notes
+from .surfaces import on_axes
+
+_FEWEST_FOR_RULES = 20
+
+
+def _has_real_products(rows: Rows) -> bool:
+    """Table 3 draws every product afresh, so its names mean nothing from draw to draw."""
+    return rows.design.markets.get("generator") != "table3"
+
+
+def _tables(frame: pd.DataFrame, headings: dict[str, str]) -> list[Table]:
+    if "market" in frame and frame["market"].nunique() == 1:
+        frame = frame.drop(columns="market")
+    return sectioned_tables(frame.rename(columns=headings), ())
+
+
+def bundling(rows: Rows) -> Section:
+    section = Section("When bundling pays")
+    most = "SELECT max(n) FROM (SELECT count(*) AS n FROM selected WHERE _counted GROUP BY rules)"
+    if not rows.design.factors or rows.value(most) < _FEWEST_FOR_RULES:
+        return section
+    frame = bundling_rules(rows)
+    section.add(
+        "Bundling pays where the best plan earns more with a bundle than any plan without one. "
+        "These rules come from a decision tree of at most three levels.",
+        *own_notes(rows, frame)[1:],
+    )
+    headings = {"count": "scenarios", "pays": "bundling pays (%)", "mean_gain": "mean gain (%)"}
+    for rules, part in by_rules(frame):
+        best, worst = part.iloc[0], part.iloc[-1]
+        if best["when"] == ALWAYS:
+            section.add(
+                f"Under the {rules} rules bundling pays in {best['pays']:.0f}% of the scenarios, "
+                "and no rule on the factors tells them apart."
+            )
+            continue
+        verdict = (
+            f"On held-out scenarios the tree is right {best['accuracy']:.0f}% of the time; "
+            f"always giving the commoner answer is right {best['baseline']:.0f}% of the time."
+        )
+        if best["accuracy"] > best["baseline"]:
+            text = (
+                f"Bundling pays in {best['pays']:.0f}% of the scenarios where {best['when']}, "
+                f"and in {worst['pays']:.0f}% of those where {worst['when']}."
+            )
+            section.findings.append((rules, text))
+        else:
+            verdict += " So the rules describe these scenarios, but do not predict others."
+        section.add(*_tables(part.drop(columns=["accuracy", "baseline"]), headings), verdict)
+    return section
+
+
+def switching(rows: Rows) -> Section:
+    section = Section("Where the best plan switches")
+    if not has_lines(rows):
+        return section
+    named = _has_real_products(rows)
+    frame = switches(rows, by=None if named else [])
+    section.add(
+        "A plan here is the products carried and the bundle; prices may move without a switch. "
+        "Where two plans earn the same, either may be the one stored.",
+        *_plan_maps(rows),
+    )
+    if frame.empty:
+        section.add("The best plan is the same at every level.")
+        return section
+    for rules, part in by_rules(frame):
+        section.findings.append((rules, _commonest_switch(part, named)))
+    section.add(
+        "The tables compare neighbouring levels of a factor, with the draw and any other factors "
+        "held fixed, and count how often the plan differs."
+    )
+    headings = {"from_level": "from", "to_level": "to", "change": "commonest change"}
+    section.add(*_tables(frame if named else frame.drop(columns="change"), headings))
+    return section
+
+
+def _commonest_switch(part: pd.DataFrame, named: bool) -> str:
+    top = part.iloc[int((part["switched"] / part["compared"]).to_numpy().argmax())]
+    place = f"{top['factor']} goes from {top['from_level']} to {top['to_level']}"
+    if part["compared"].max() == 1:
+        return (
+            f"The best plan switches in {counted(len(part), 'place')}; "
+            f"as {place}, it {top['change']}."
+        )
+    change = f"; most often it {top['change']}" if named else ""
+    return (
+        f"The best plan switches most often as {place} "
+        f"({top['switched']:,} of {top['compared']:,} comparisons){change}."
+    )
+
+
+def _plan_maps(rows: Rows) -> list[Chart | Table]:
+    """For one market on a grid of two factors, which plan is best in each cell."""
+    pair = list(rows.design.factors)
+    if rows.design.kind != "grid" or len(pair) != 2:
+        return []
+    if rows.value("SELECT count(DISTINCT draw) FROM selected") > 1:
+        return []
+    if any(len(rows.levels(name, limit=MAX_LEVELS + 1)) > MAX_LEVELS for name in pair):
+        return []
+    cells = rows.frame(
+        f"""SELECT rules, {quoted(pair[0])} AS x, {quoted(pair[1])} AS y,
+            hash({PLAN})::VARCHAR AS hash FROM selected WHERE _counted ORDER BY 1 DESC, 2, 3"""
+    )
+    commonest = cells["hash"].value_counts(sort=False).sort_values(ascending=False, kind="stable")
+    letters = {plan: _letter(at) for at, plan in enumerate(commonest.index)}
+    cells, x, y = on_axes(rows, cells.assign(plan=cells["hash"].map(letters)), pair)
+    maps: list[Any] = [
+        panels.plan_map(part, x, y, list(letters.values())).properties(title=f"{rules} rules")
+        for rules, part in by_rules(cells)
+    ]
+    plans = plans_by_hash(rows, map(str, letters))
+    carried = [", ".join(names_of(plans[str(plan)])) or "nothing" for plan in letters]
+    bundles = [" + ".join(names_of(plans[str(plan)], bundled_only=True)) for plan in letters]
+    key = Table(
+        [Column("plan", list(letters.values()), numeric=False)],
+        [
+            Column("carries", carried, numeric=False),
+            Column("bundles", [bundle or "no bundle" for bundle in bundles], numeric=False),
+        ],
+    )
+    return [Chart("plans", "The best plan at each point of the grid", maps, columns=2), key]
+
+
+def _letter(at: int) -> str:
+    return ascii_uppercase[at % 26] + (str(at // 26 + 1) if at >= 26 else "")
+
+
+def assortment(rows: Rows) -> Section:
+    section = Section("What is carried, and at what price")
+    if not _has_real_products(rows):
+        return section
+    headings = {
+        "carried": "carried (%)",
+        "bundled": "in the bundle (%)",
+        "price_min": "lowest price",
+        "price_median": "median price",
+        "price_max": "highest price",
+        "demand": "mean units sold",
+    }
+    section.add(
+        "The share of the best plans that carry and bundle each product. A product's prices and "
+        "units are for its sales outside the bundle, in the plans that carry it.",
+        *_tables(products(rows).drop(columns="count"), headings),
+    )
+    return section

@@ -1,0 +1,87 @@
+"""How far the figures can be trusted, and how to get them again."""
+
+import json
+import shlex
+
+from ..manifest import Manifest, Run
+from ..statistics.metrics import METRICS
+from ..statistics.rows import Rows, counted
+from ..tables.layout import Column, Table, from_frame, label
+from .content import Code, Section
+
+_LARGEST_STUDY = 500_000
+_SECONDS = METRICS["seconds"].sql
+
+
+def health(rows: Rows) -> Section:
+    section = Section("Solver health")
+    gaps = ", ".join(
+        f"100 * (bound_{variant} - profit_{variant}) / nullif(bound_{variant}, 0)"
+        for variant in ("main", "no_bundling", "no_cross_selling")
+    )
+    frame = rows.frame(
+        f"""SELECT rules, count(*) FILTER (status = 'optimal') AS "proven optimal",
+            count(*) FILTER (status = 'time_limit') AS unproven,
+            count(*) FILTER (status = 'failed') AS failed,
+            round(max(greatest({gaps})), 4) AS "largest gap (%)",
+            median({_SECONDS}) AS "median time (s)", max({_SECONDS}) AS "longest time (s)",
+            sum({_SECONDS}) AS "total time (s)"
+        FROM selected GROUP BY ALL ORDER BY rules DESC"""
+    )
+    if frame.empty:
+        return section
+    section.add(
+        "A row is proven optimal when the solver proved all three of its plans best and a separate "
+        "check confirmed each one's profit. The gap is how far a plan may fall short of the best. "
+        "Times are for a scenario's three plans together.",
+        from_frame(frame),
+    )
+    errors = rows.frame(
+        """SELECT left(error, 300) AS error, count(*) AS "rows", min(scenario_id) AS example
+        FROM selected WHERE status = 'failed' GROUP BY 1 ORDER BY 2 DESC, 1 LIMIT 5"""
+    )
+    if len(errors):
+        section.add("The commonest failures:", from_frame(errors))
+    proven = int(frame["proven optimal"].sum())
+    total = proven + int(frame[["unproven", "failed"]].to_numpy().sum())
+    text = f"{proven:,} of {counted(total, 'row')} {'is' if proven == 1 else 'are'} proven optimal."
+    section.findings.append(("", text))
+    return section
+
+
+def reproduction(rows: Rows, manifest: Manifest) -> Section:
+    section = Section("How to reproduce this")
+    study = json.dumps(manifest.study, indent=1, ensure_ascii=False)
+    if len(study) <= _LARGEST_STUDY and manifest.study["markets"].get("generator") != "python":
+        section.add(
+            "This file is the whole study, with its seed, every default spelled out, and the "
+            "costs and reservation prices of any market files.",
+            Code(study, "study.json"),
+        )
+        commands = ["bundlesweep run study.json --out again"]
+    else:
+        section.add("The output folder's manifest.json holds the study, with its seed.")
+        commands = ["# Run the study's own file or script with the output folder `again`, then:"]
+    commands.append("bundlesweep report again")
+    if example := rows.value("SELECT min(scenario_id) FROM selected"):
+        commands.append(f"bundlesweep show again {shlex.quote(example)}  # one scenario's plans")
+    section.add(Code("\n".join(commands)), _runs(manifest.runs))
+    if len(manifest.studies) > 1:
+        section.add("The study changed between runs; the file above is the last run's.")
+    return section
+
+
+def _runs(runs: list[Run]) -> Table:
+    def column(heading: str, cells: list[str]) -> Column:
+        return Column(heading, cells, numeric=False)
+
+    versions = [", ".join(f"{n} {label(v)}" for n, v in run.versions.items()) for run in runs]
+    return Table(
+        [column("run", [str(run.number) for run in runs])],
+        [
+            column("started", [f"{run.started:%Y-%m-%d %H:%M %Z}" for run in runs]),
+            column("outcome", [run.outcome or "not ended" for run in runs]),
+            column("time limit (s)", [label(run.options.get("time_limit")) for run in runs]),
+            column("versions", versions),
+        ],
+    )

@@ -1,0 +1,136 @@
+"""How the outcomes run along each factor, and over the two that matter most."""
+
+from typing import Any
+
+import pandas as pd
+
+from ..statistics.metrics import METRICS, Metric
+from ..statistics.responses import MAX_LEVELS, response
+from ..statistics.rows import Rows
+from ..tables.layout import figure, label
+from . import panels
+from .content import OUTCOMES, Chart, Section, amount, by_rules, factor_title
+from .overview import rules_colours
+
+_MOST_FACTORS = 9
+_CURVE_BINS, _HEAT_BINS = 8, 6
+
+
+def responses(rows: Rows) -> Section:
+    section = Section("How the outcomes respond")
+    curves = {name: response(rows, [name], OUTCOMES, _CURVE_BINS) for name in rows.design.factors}
+    curves = {name: each for name, each in curves.items() if 1 < each["x"].nunique() <= MAX_LEVELS}
+    if not curves:
+        return section
+    ranked = sorted(curves, key=lambda name: -_influence(curves, name))
+    shown = {name: curves[name] for name in ranked[:_MOST_FACTORS]}
+    section.add(_explanation(rows, shown))
+    if len(shown) < len(rows.design.factors):
+        section.add(f"{len(shown)} of the {len(rows.design.factors)} factors are drawn.")
+    section.add(*(_curves(rows, shown, metric) for metric in OUTCOMES))
+    if rows.design.kind in ("latin_hypercube", "paired", "noise"):  # These have no other ranking.
+        section.findings += _steepest(rows, curves)
+    if len(ranked) > 1 and rows.design.kind not in ("one_at_a_time", "paired"):
+        pair = [name for name in curves if name in ranked[:2]]
+        section.add(*_heat_maps(rows, pair))
+    return section
+
+
+def _explanation(rows: Rows, curves: dict[str, pd.DataFrame]) -> str:
+    others = {
+        "one_at_a_time": "with the other factors at their base",
+        "paired": "with the other factors moving in step",
+    }.get(rows.design.kind, "over all values of any other factors")
+    where = "in one stretch of a factor's range" if rows.design.scatters_points else "at one level"
+    text = f"Each point is the mean {where}, {others}."
+    if any(each["low"].notna().any() for each in curves.values()):
+        text += " Bands are 95% intervals."
+        if rows.design.draws_markets:
+            text += " Levels share their draws, so a curve's shape is surer than its height."
+    return text
+
+
+def _ranges(curve: pd.DataFrame) -> "pd.Series[Any]":
+    means = curve.groupby(["rules", "metric"])["mean"]
+    return means.max() - means.min()
+
+
+def _influence(curves: dict[str, pd.DataFrame], name: str) -> float:
+    """A factor's range in each outcome as a share of the widest factor's, summed."""
+    widest = pd.concat([_ranges(each) for each in curves.values()], axis=1).max(axis=1)
+    return float((_ranges(curves[name]) / widest.where(widest > 1e-6)).sum())
+
+
+def _steepest(rows: Rows, curves: dict[str, pd.DataFrame]) -> list[tuple[str, str]]:
+    ranges = pd.DataFrame({name: _ranges(each) for name, each in curves.items()})
+    findings = []
+    for metric in OUTCOMES:
+        for rules in rows.levels("rules"):
+            widths = ranges.T.get((rules, metric.name))
+            if widths is None or not widths.max() > 1e-4:
+                continue
+            name = str(widths.idxmax())
+            curve = curves[name].query("rules == @rules and metric == @metric.name")
+            ends = [
+                f"{amount(end['mean'], metric.name)} at {_level(end['x'])}"
+                for end in curve.sort_values("mean").iloc[[0, -1]].to_dict("records")
+            ]
+            text = f"The mean {metric.label} varies most along {name}: from {' to '.join(ends)}."
+            findings.append((rules, text))
+    return findings
+
+
+def _level(value: Any) -> str:
+    return figure(value) if isinstance(value, float) else label(value)
+
+
+def _curves(rows: Rows, curves: dict[str, pd.DataFrame], metric: Metric) -> Chart:
+    parts = {name: each[each["metric"] == metric.name] for name, each in curves.items()}
+    every = pd.concat(parts.values())
+    values = every[["mean", "low", "high"]]
+    limits = (min(values.min().min(), 0), max(values.max().max(), 1e-3))
+    charts: list[Any] = []
+    for name, part in parts.items() if len(every) else ():
+        labels = None
+        if rows.types[name] == "VARCHAR":
+            labels = [label(level) for level in rows.levels(name)]
+            part = part.assign(x=part["x"].map(label))
+        titles = (factor_title(rows, name), panels.axis_title(metric))
+        part = part.assign(series=part["rules"])
+        charts.append(panels.curve(part, titles, limits, rules_colours(every), labels))
+    title = f"{panels.axis_title(metric)[0]} along each factor"
+    return Chart(f"response-{metric.name}", title, charts, columns=2 if len(charts) == 4 else 3)
+
+
+def on_axes(
+    rows: Rows, cells: pd.DataFrame, pair: list[str]
+) -> tuple[pd.DataFrame, panels.Axis, panels.Axis]:
+    """Cells with labels for `x` and `y`, and the two axes."""
+    axes = []
+    for axis, name in zip("xy", pair, strict=True):
+        levels = rows.in_order(name, cells[axis].drop_duplicates().tolist())
+        short = [_level(level) for level in levels]
+        labels = short if len(set(short)) == len(short) else [label(level) for level in levels]
+        cells = cells.assign(**{axis: cells[axis].map(dict(zip(levels, labels, strict=True)))})
+        axes.append((factor_title(rows, name), labels))
+    return cells, axes[0], axes[1]
+
+
+def _heat_maps(rows: Rows, pair: list[str]) -> list[Chart]:
+    metrics = [*OUTCOMES, METRICS["bundle_offered"]]
+    cells, x, y = on_axes(rows, response(rows, pair, metrics, _HEAT_BINS), pair)
+    charts = []
+    for rules, part in by_rules(cells.sort_values("rules", ascending=False, kind="stable")):
+        if part["count"].max() == 1:  # Yes or no in each cell, which the map of plans shows better.
+            part = part[part["metric"] != "bundle_offered"]
+        maps: list[Any] = []
+        caption = "Each cell is a mean." if part["count"].max() > 1 else ""
+        for name, values in part.groupby("metric", sort=False):
+            metric, means = METRICS[str(name)], values["mean"]
+            if means.max() - means.min() > 1e-4:
+                maps.append(panels.heat(values, x, y, metric))
+            else:
+                caption += f" Every cell has {metric.label} at {amount(means.max(), metric.name)}."
+        title = f"{pair[0]} against {pair[1]}, {rules} rules"
+        charts.append(Chart(f"heat-{rules}", title, maps, caption, 2, own_colour_scales=True))
+    return charts

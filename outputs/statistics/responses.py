@@ -1,0 +1,61 @@
+"""Means along one factor or over two, and distributions: the small tables behind the charts."""
+
+import math
+from collections.abc import Sequence
+
+import pandas as pd
+
+from .design import BASE_CASE
+from .means import estimate_metrics
+from .metrics import Metric
+from .rows import Rows, aliases, quoted
+
+MAX_LEVELS = 40
+
+
+def position(rows: Rows, factor: str, bins: int) -> str:
+    """SQL for where a row lies along a factor: at its level, or in the middle of its bin."""
+    name = quoted(factor)
+    most = bins if rows.design.scatters_points else MAX_LEVELS
+    if rows.types[factor] == "VARCHAR" or len(rows.levels(factor, limit=most + 1)) <= most:
+        return name
+    low, high = rows.design.factors[factor].get("range") or (math.inf, -math.inf)
+    seen = rows.db.execute(f"SELECT min({name}), max({name}) FROM selected").fetchall()[0]
+    low, high = min(low, seen[0]), max(high, seen[1])
+    start, width = f"{low!r}::DOUBLE", f"{(high - low) / bins!r}::DOUBLE"
+    return f"{start} + {width} * (least(floor(({name} - {start}) / {width}), {bins - 1}) + 0.5)"
+
+
+def response(
+    rows: Rows, factors: Sequence[str], metrics: Sequence[Metric], bins: int
+) -> pd.DataFrame:
+    """Each metric's mean at each position `x` (and `y`), averaged over the other factors."""
+    axes = ["x", "y"][: len(factors)]
+    positions = [position(rows, factor, bins) for factor in factors]
+    columns = ", ".join(f"{sql} AS _{axis}" for sql, axis in zip(positions, axes, strict=True))
+    conditions = [f"{quoted(factor)} IS NOT NULL" for factor in factors]
+    if rows.design.kind == "one_at_a_time":
+        conditions.append(f""""case" IN ('{BASE_CASE}', {rows.bind(factors[0])})""")
+    source = f"(SELECT *, {columns} FROM selected WHERE {' AND '.join(conditions)})"
+    keys = ["rules", *(f"_{axis}" for axis in axes)]
+    frame = estimate_metrics(rows, keys, metrics, source)
+    frame = frame.rename(columns=dict(zip(aliases(keys), ["rules", *axes], strict=True)))
+    return frame[frame["count"] > 0].sort_values(["rules", *axes], ignore_index=True)
+
+
+def histogram(rows: Rows, value: str, width: float) -> pd.DataFrame:
+    """The percentage of each rule set's counted rows in each bin from `start` to `end`."""
+    # The nudge keeps a loss of -1e-9, which is rounding, in the bin of 0.
+    return rows.frame(
+        f"""SELECT rules, floor(({value}) / {width!r} + 1e-4) * {width!r}::DOUBLE AS start,
+            start + {width!r} AS "end", 100 * count(*) / sum(count(*)) OVER (PARTITION BY rules)
+                AS share
+        FROM selected WHERE _counted AND ({value}) IS NOT NULL GROUP BY 1, 2 ORDER BY 1, 2"""
+    )
+
+
+def round_width(span: float, bins: int = 25) -> float:
+    """A bin width of 1, 2 or 5 times a power of ten that covers `span` in about `bins` bins."""
+    rough = span / bins if span > 1e-6 else 1.0
+    power = 10.0 ** math.floor(math.log10(rough))
+    return next(power * step for step in (1, 2, 5, 10) if power * step >= rough)
