@@ -11,18 +11,17 @@ from .sources import Extremes, Source
 from .validation import suggestion
 
 
-def change_problems(source: Source, groups: Iterable[Sequence[Span]], all_read: bool) -> list[str]:
-    """Each fault once, not for every market and group of changes that shows it.
-
-    Unless all factors were read, settings are not checked: one may only seem to be missing.
-    """
+def change_problems(
+    source: Source, groups: Iterable[Sequence[Span]], check_settings: bool
+) -> list[str]:
+    """Each fault once, not for every market and group of changes that shows it."""
     problems: dict[object, str] = {}
     checked: list[Span] | None = None
     for spans in groups:
         settings = [span for span in spans if is_setting(span.target, source)]
         changes = [span for span in spans if not is_setting(span.target, source)]
         try:
-            if all_read and settings != checked:
+            if check_settings and settings != checked:
                 checked = settings
                 problems |= {problem: problem for problem in source.problems(settings)}
             for name in source.names if changes else ():
@@ -30,7 +29,7 @@ def change_problems(source: Source, groups: Iterable[Sequence[Span]], all_read: 
                     for fault, problem in _faults(extremes, changes):
                         problems.setdefault(fault, problem)
         except InputError as error:
-            problems |= {problem: problem for problem in error.problems if all_read}
+            problems |= {problem: problem for problem in error.problems if check_settings}
     return list(problems.values())
 
 

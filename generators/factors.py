@@ -80,9 +80,11 @@ class Factor:
             return int(min(low + int(share * (high - low + 1)), high))
         return min(low + share * (high - low), high)
 
-    def resolved(self) -> dict[str, Any]:
+    def resolved(self, design: str) -> dict[str, Any]:
         table = {"name": self.name, **self.target.resolved()}
         table |= {"range": list(self.ends)} if self.ends else {"levels": list(self.levels)}
+        if design == "noise":
+            table["noise"] = list(self.levels)
         if self.meanings:
             table["values"] = [self.meanings[level] for level in self.levels]
         return table | {"base": self.base, "whole": self.column_type is int}
@@ -118,7 +120,8 @@ def repeated(items: Iterable[Any]) -> list[Any]:
 def _check_keys(table: FactorTable, source: Source, design: str, is_sampled: bool) -> None:
     faults: dict[str, object]
     if design == "noise":
-        others = (table.levels, table.values, table.range, table.steps, table.base, table.whole)
+        levels = table.levels != table.noise and table.levels  # a resolved study repeats them
+        others = (levels, table.values, table.range, table.steps, table.base, table.whole)
         faults = {
             "a noise design needs the largest error, as in noise = 0.1": not table.noise,
             "noise takes no levels, values, range, steps, base or whole": any(others),

@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import io
 import pickle
 import sys
 import sysconfig
@@ -33,15 +34,24 @@ class Reach:
         """The function with the user's own modules packed in, not named for import."""
         import cloudpickle
 
+        class Packer(cloudpickle.Pickler):  # type: ignore[misc]
+            def reducer_override(self, value: Any) -> Any:
+                # A function under @cache would go by its name alone.
+                if _is_cached_function(value) and is_users(value.__module__):
+                    return _cached, (value.__wrapped__, value.cache_parameters())
+                return super().reducer_override(value)
+
+        is_users, packed = self._is_users, io.BytesIO()
         already = cloudpickle.list_registry_pickle_by_value()
         modules = [module for module in self._modules if module.__name__ not in already]
         for module in modules:
             cloudpickle.register_pickle_by_value(module)
         try:
-            return bytes(cloudpickle.dumps(self._function))
+            Packer(packed).dump(self._function)
         finally:
             for module in modules:
                 cloudpickle.unregister_pickle_by_value(module)
+        return packed.getvalue()
 
     def _digest(self, value: object) -> str:
         if isinstance(value, _PLAIN):
@@ -153,6 +163,10 @@ def _is_library(folder: Path) -> bool:
 
 def _is_cached_function(value: object) -> bool:
     return hasattr(type(value), "cache_info")
+
+
+def _cached(function: Callable[..., Any], options: dict[str, Any]) -> object:
+    return functools.lru_cache(**options)(function)
 
 
 def _is_authored(name: str, value: object) -> bool:

@@ -24,6 +24,8 @@ _PAPER_LETTERS = {
     "e": "cross_sell",
 }
 _READERS: dict[ValueKind, Callable[[Any], Any]] = {
+    "amount": number,
+    "fraction": number,
     "count": whole_number,
     "correlation": correlation,
     "flag": flag,
@@ -77,7 +79,7 @@ def read_value(value: Any, target: Target, kind: ValueKind) -> Any:
         raise ValueError(f"{shown(value)} of what? For a change in proportion, use scale")
     if kind == "shape":
         return validated(Shape, value, "shape").label
-    return _READERS.get(kind, number)(value)
+    return _READERS[kind](value)
 
 
 def problems_of(error: ValueError) -> tuple[str, ...]:

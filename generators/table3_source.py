@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import product
+from itertools import chain, product
 from typing import Any
 
 from .changes import Document, Edit, Span, Target
@@ -167,14 +167,15 @@ def _blamed(spans: Sequence[Span], problems: Sequence[str]) -> InputError:
 
 
 def _supports(recipe: Recipe, spans: Sequence[Span]) -> dict[Slot, tuple[float, float]]:
-    supports, problems = {}, _missing_distributions(recipe)
+    supports = {}
+    faults: dict[str, Sequence[str]] = {}  # the first category at fault speaks for the rest
     for slot in slots(len(recipe.products)):
         try:
             if slot in recipe.distributions:
                 supports[slot] = _support(recipe, slot, spans)
         except InputError as error:
-            problems += error.problems
-    if problems:
+            faults.setdefault(slot[0], error.problems)
+    if problems := [*_missing_distributions(recipe), *chain(*faults.values())]:
         raise InputError("study", problems)
     return supports
 

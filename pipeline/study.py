@@ -19,10 +19,10 @@ from ..generators.randomness import shuffled
 from ..generators.scenario_ids import id_part, split_id
 from ..generators.sources import FixedMarkets, Source
 from ..generators.text import FilePath, read_document
-from ..generators.validation import suggestion, validated
+from ..generators.validation import part_of, suggestion, validated
 from ..tasks.solution import Rules
 from .study_differences import differences
-from .study_file import ScenarioKeys, StudyFile, with_plain_keys
+from .study_file import ScenarioKeys, StudyFile, tidied
 from .study_parts import assemble, is_bare_name
 
 Table = Mapping[str, Any]
@@ -70,10 +70,7 @@ class Study:
     @classmethod
     def from_resolved(cls, resolved: Table) -> Self:
         """The study that `resolved()` describes."""
-        keys = dict(resolved)
-        if keys["design"]["kind"] == "noise":
-            keys["factors"] = [f | {"noise": f["levels"], "levels": None} for f in keys["factors"]]
-        return cls.__new__(cls)._read(keys, "the stored study", Path())
+        return cls.__new__(cls)._read(resolved, "the stored study", Path())
 
     def replace(self, **keys: Any) -> Self:
         """A copy with these top-level keys replaced."""
@@ -149,7 +146,7 @@ class Study:
             "solver": {"time_limit": self.time_limit},
             "markets": {"replications": parts.replications, **parts.source.resolved(spans)},
             "design": parts.design_keys,
-            "factors": [factor.resolved() for factor in parts.factors],
+            "factors": [factor.resolved(parts.design_keys["kind"]) for factor in parts.factors],
             "cases": [case.resolved() for case in parts.cases.values()],
         }
         return copy.deepcopy(resolved)
@@ -175,10 +172,7 @@ class Study:
         return f"<Study {self.name!r}: {self.outline()}>"
 
     def _read(self, written: Table, source: str, folder: Path) -> Self:
-        if isinstance(written.get("markets"), Market):
-            written = {**written, "markets": {"inline": {"market": written["markets"]}}}
-        problems: list[str] = []
-        keys = with_plain_keys(written, problems)
+        keys, problems = tidied(written)
         try:
             file = validated(StudyFile, keys, source)
         except InputError as error:
@@ -225,7 +219,17 @@ def load_study(source: FilePath) -> Study:
     if is_bare_name(str(source), path):
         path = shipped_study(str(source))
     keys = read_document(path)
-    if "name" not in with_plain_keys(keys, []):
+    plain = tidied(keys)[0]
+    if "categories" in plain and "markets" not in plain:
+        raise InputError(
+            str(source),
+            "this is a market, not a study; use `bundlesweep solve`, or name it in a study file "
+            'under [markets], as file = "..."',
+        )
+    if part_of(plain.get("markets"), "function"):
+        problem = "its markets come from a Python function; run the script that defines it"
+        raise InputError(str(source), problem)
+    if "name" not in plain:
         keys["name"] = path.stem[:MAX_NAME_LENGTH]
     return Study.__new__(Study)._read(keys, str(source), path.parent)
 

@@ -1,6 +1,7 @@
 """The keys of a study file."""
 
 from collections.abc import Mapping
+from itertools import product
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, PlainValidator, model_validator
@@ -122,12 +123,42 @@ class StudyFile(ScenarioKeys):
     solver: SolverTable = Field(default_factory=SolverTable)
 
 
-def with_plain_keys(data: Any, problems: list[str], depth: int = 0) -> Any:
+_TABLES: dict[str, type[StudyPart]] = {
+    "": StudyFile,
+    "markets": MarketsTable,
+    "design": DesignTable,
+    "solver": SolverTable,
+}
+
+
+def tidied(written: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
+    """A study's keys in their plain spelling, and the problems that tidying has removed."""
+    problems: list[str] = []
+    keys = _with_plain_keys(written, problems)
+    if isinstance(keys.get("markets"), Market):
+        keys["markets"] = {"inline": {"market": keys["markets"]}}
+    for key in ("factors", "cases"):
+        if isinstance(keys.get(key), dict):  # [factors] for [[factors]]
+            keys[key] = [keys[key]]
+    for name, model in _TABLES.items():
+        table: Any = keys.get(name) if name else keys
+        strays = (
+            [k for k in table if k not in model.model_fields] if isinstance(table, dict) else []
+        )
+        for key, home in product(strays, _TABLES):
+            if key in _TABLES[home].model_fields:
+                del table[key]
+                where = f"under [{home}]" if home else "at the top, above the first [table]"
+                problems.append(f"{name}{': ' * bool(name)}{key} belongs {where}")
+    return keys, problems
+
+
+def _with_plain_keys(data: Any, problems: list[str], depth: int = 0) -> Any:
     """A copy with `Time limit` as `time_limit`, and without the keys that hold None."""
     if depth > MAX_NESTING:
         return None
     if isinstance(data, list | tuple):
-        return [with_plain_keys(item, problems, depth + 1) for item in data]
+        return [_with_plain_keys(item, problems, depth + 1) for item in data]
     if not isinstance(data, Mapping):
         return data
     table = {}
@@ -135,8 +166,7 @@ def with_plain_keys(data: Any, problems: list[str], depth: int = 0) -> Any:
         key = keyword(str(written))
         if key in table:
             problems.append(f"the key {shown(key)} is given twice, in two spellings; keep one")
-        if key in _KEPT_AS_WRITTEN and value is not None:
-            table[key] = value
-        elif value is not None:
-            table[key] = with_plain_keys(value, problems, depth + 1)
+        if value is not None:
+            is_kept = key in _KEPT_AS_WRITTEN
+            table[key] = value if is_kept else _with_plain_keys(value, problems, depth + 1)
     return table

@@ -64,7 +64,9 @@ def assemble(keys: ScenarioKeys, seed: int, folder: Path) -> StudyParts:
     design: Design = Cases([])
     with _noting(problems):
         design = _design(kind, factors, cases, keys.design, seed)
-        problems += change_problems(source, design.spans(), len(factors) == len(keys.factors))
+        # A factor that could not be read may be the one that supplies a shape or a setting.
+        is_complete = len(factors) == len(keys.factors) or bool(keys.markets.shapes)
+        problems += change_problems(source, design.spans(), is_complete)
     parts = StudyParts(
         source,
         keys.markets.replications,
