@@ -57,6 +57,10 @@ def read_typed_number(text: str) -> float:
     return read_number(text, None if "," in text else ".")
 
 
+def is_ambiguous(text: str) -> bool:
+    return len(set(_readings(text).values())) > 1
+
+
 def marks_shown_by(texts: Iterable[str]) -> set[DecimalMark]:
     """The decimal marks that these texts prove to be in use."""
     readings = (_readings(text) for text in set(texts) if "," in text or "." in text)
@@ -76,6 +80,8 @@ def shown(value: object) -> str:
 
 def _readings(text: str) -> dict[DecimalMark, float]:
     """What the text means under each decimal mark that it is well formed for."""
+    if text.isascii() and text.isdigit() and len(text) <= _LONGEST:  # most cells, so kept quick
+        return {".": float(text), ",": float(text)}
     plain = " ".join(text.translate(_PLAIN).split())
     match = _WRITTEN.fullmatch(plain) if len(plain) <= _LONGEST else None
     if not match:

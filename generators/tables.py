@@ -12,7 +12,7 @@ from functools import lru_cache
 from .errors import InputError, warn_of_assumption
 from .limits import MAX_AMOUNT
 from .market import checked_name, tidy_name
-from .numbers import DecimalMark, marks_shown_by, read_number, shown, written
+from .numbers import DecimalMark, is_ambiguous, marks_shown_by, read_number, shown, written
 from .sheets import HEADER_WITHIN_ROWS, Cell, Sheet, read_sheets
 from .text import FilePath
 from .validation import nearest
@@ -66,6 +66,7 @@ class Table:
         self._delimiter = sheet.delimiter
         self._mark: DecimalMark | None = None
         self._is_decimal_comma_seen = False
+        self._has_shown_reading = False
         self._spellings = _spellings(self.titles)
         below = enumerate(sheet.rows[header_index + 1 :], header_index + 2)
         rows = [Row(number, cells) for number, cells in below if any(c != "" for c in cells)]
@@ -113,11 +114,18 @@ class Table:
 
     def amount(self, row: Row, column: int | None, what: str, *, fraction: bool = False) -> float:
         """The number in a cell, or 0 once its problem is noted."""
+        cell = row[column]
         try:
-            return self._amount(row[column], fraction)
+            number = self._amount(cell, fraction)
         except ValueError as error:
             self.complain(row, column, f"{what}: {error}")
             return 0.0
+        if not self._has_shown_reading and self._is_taken_as_thousands(cell):
+            self._has_shown_reading = True
+            reading = f"{shown(cell)} was read as {written(number)}, and others like it likewise"
+            reason = f"since the table's decimal mark is {self._mark!r}"
+            warn_of_assumption(self.source, f"{self.address(row, column)}: {reading}, {reason}")
+        return number
 
     def complain(self, row: Row, column: int | None, problem: str) -> None:
         self.problems.append(f"{self.address(row, column)}: {problem}")
@@ -145,6 +153,12 @@ class Table:
         if not 0 <= number <= most:
             raise ValueError(f"must be from 0 to {most:g}, not {_text(cell)}")
         return number
+
+    def _is_taken_as_thousands(self, cell: Cell) -> bool:
+        """Whether a separator that could be a decimal mark was read as a thousands separator."""
+        if not isinstance(cell, str) or not (mark := self._mark_for(cell)) or mark in cell:
+            return False
+        return is_ambiguous(cell)
 
     def _mark_for(self, text: str) -> DecimalMark | None:
         is_plain_csv = self._delimiter == "," and not self._is_decimal_comma_seen

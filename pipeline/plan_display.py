@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ..tasks.plan import Item, Outcome
+from ..tasks.plan import Item, Outcome, Plan
 from ..tasks.solution import Solution, Variant, VariantSolution, percent_lost
 
 _TITLES: dict[Variant, str] = {
@@ -41,9 +41,7 @@ def print_outcome(console: Console, title: str, outcome: Outcome) -> None:
     if not plan.assortment:
         console.print(heading + ", carrying nothing.")
         return
-    categories = [category for category, _ in plan.assortment]
-    products = sorted(plan.assortment, key=lambda item: categories.index(item[0]))
-    offers: list[Item | None] = [*products, *([None] if plan.bundle else [])]
+    offers: list[Item | None] = [*_by_category(plan), *([None] if plan.bundle else [])]
     exact = [plan.prices.get(item) if item else plan.bundle_price for item in offers]
     prices = amounts(exact)
     sold = amounts([outcome.demand(item) for item in offers])
@@ -87,7 +85,7 @@ def amounts(numbers: Sequence[float | None]) -> list[str]:
     most = max(2, 3 - math.floor(math.log10(min(given)))) if given and min(given) < 1 else 2
     enough = (
         decimals
-        for decimals in (0, *range(2, most))
+        for decimals in (0, *range(2, most + 2))
         if all(math.isclose(round(number, decimals), number) for number in given)
     )
     decimals = min(next(enough, most), 12)
@@ -155,6 +153,17 @@ def _notes(solution: Solution) -> Iterable[str]:
         )
     if solution.error:
         yield f"\nFailed: {solution.error}"
+
+
+def _by_category(plan: Plan) -> list[Item]:
+    """The products carried, with those sold only in the bundle put among the others."""
+    categories = [category for category, _ in plan.prices]
+    position = len(categories)
+    for category, _ in reversed(plan.bundle):
+        if category not in categories:
+            categories.insert(position, category)
+        position = categories.index(category)
+    return sorted(plan.assortment, key=lambda item: categories.index(item[0]))
 
 
 def _buyers(outcome: Outcome, item: Item | None) -> str:

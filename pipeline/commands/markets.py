@@ -3,6 +3,7 @@
 import json
 import math
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -22,13 +23,13 @@ from ...generators import (
 from ...generators.market_files import check_destination, load_each
 from ...generators.numbers import read_typed_number, shown
 from ...generators.survey import Blanks
-from ...tasks.solution import Rules, VariantSolution, percent_lost
+from ...tasks.solution import Rules, VariantSolution, percent_lost, variant_columns
 from ..plan_display import amount, counted, print_outcome, print_solution, shortfall
 from ..plan_files import load_plan, plan_from
 
 app = typer.Typer()
 
-_COMPARISON_SECONDS = 10.0
+_COMPARISON_SECONDS = 15.0
 
 
 def _positive(seconds: float | None) -> float | None:
@@ -42,7 +43,7 @@ _Market = Annotated[str, typer.Argument(metavar="MARKET", help=_MARKET_HELP)]
 _Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")]
 _SearchSeconds = Annotated[
     float,
-    typer.Option(metavar="S", callback=_positive, help="Seconds for each step of the search."),
+    typer.Option(metavar="S", callback=_positive, help="Seconds to search for the optimum."),
 ]
 
 
@@ -206,8 +207,10 @@ def _print_cost_of_clustering(clustered: Market, everyone: Market, time_limit: f
 
 
 def _best_plan(market: Market, time_limit: float) -> VariantSolution:
+    from ...tasks.variants import solve_main
+
     with Console(stderr=True).status(f"Searching for the optimum ({_size(market)})"):
-        return tasks.solve(market, time_limit=time_limit).main
+        return solve_main(market, "rational", time_limit)
 
 
 def _amounts(option: str, pairs: list[str] | None) -> dict[str, float]:
@@ -255,10 +258,9 @@ def _market_columns(source: str, market: Market) -> dict[str, Any]:
 
 def _comparison_columns(outcome: tasks.Outcome, best: VariantSolution) -> dict[str, Any]:
     found = None if best.profit is None else max(best.profit, outcome.profit)
-    yours = VariantSolution("optimal", outcome)
-    row = tasks.Solution("rational", yours, yours, yours).to_row()
+    yours = variant_columns(replace(best, outcome=outcome))
     kept = ("profit", "size", "bundle_price", "bundle_demand", "products", "purchases")
-    return {name: row[f"{name}_main"] for name in kept} | {
+    return {name: yours[name] for name in kept} | {
         "loss": percent_lost(found, outcome.profit),
         "status_main": best.status,
         "profit_main": best.profit,

@@ -68,9 +68,9 @@ AS_SAVED = {
     "UTF-16 with no mark": CLEAN.encode("utf-16-be"),
     "old line ends": CLEAN.replace("\n", "\r"),
     "decimal commas": GERMAN,
-    "thousands points": "sep=;\n" + GERMAN.replace("1250", "1.250").replace("2000,5", "2.000,50 €"),
+    "thousands points": "sep=;\n" + GERMAN.replace("2000,5", "2.000,50 €"),
     "thousands spaces": GERMAN.replace("1250", "1\u202f250"),
-    "thousands commas": CLEAN.replace("1250", '"1,250"').replace("2000.5", '"$2,000.50"'),
+    "thousands commas": CLEAN.replace("2000.5", '"$2,000.50"'),
     "percentages": CLEAN.replace("0.6,0.07", "60%,7 %"),
     "header spelling": CLEAN.replace("category,", " CATEGORY ,").replace("t cost", "t_Cost (€)"),
     "title and empty rows": "Prices by category, May\n\n" + CLEAN.replace("\n", "\n,,,\n \n"),
@@ -150,6 +150,14 @@ REFUSED = [
 def test_a_doubtful_table_is_refused_with_the_place_and_the_cause(loaded, content, message):
     with pytest.raises(InputError, match=re.escape(message)):
         loaded(content)
+
+
+@pytest.mark.parametrize(
+    "text", [CLEAN.replace("1250", '"1,250"'), GERMAN.replace("1250", "1.250")]
+)
+def test_the_other_numbers_settle_a_thousands_separator_openly(loaded, text):
+    with pytest.warns(UserWarning, match="cell F2: '1.250' was read as 1250"):
+        assert loaded(text) == CAFE
 
 
 def test_a_gap_among_fixed_costs_is_pointed_out(loaded):
