@@ -1,6 +1,7 @@
 """The kinds of value that a study is written in, read as people type them."""
 
 import re
+import unicodedata
 from numbers import Real
 from typing import Annotated, Any, TypeVar
 
@@ -8,7 +9,7 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from .limits import MAX_AMOUNT
-from .numbers import read_number, shown
+from .numbers import read_typed_number, shown
 
 Item = TypeVar("Item")
 
@@ -19,7 +20,9 @@ class StudyPart(BaseModel):
 
 def keyword(text: Any) -> Any:
     """`One at a time` as `one_at_a_time`."""
-    return re.sub(r"[\s-]+", "_", text.strip().lower()) if isinstance(text, str) else text
+    if not isinstance(text, str):
+        return text
+    return re.sub(r"[\s-]+", "_", unicodedata.normalize("NFKC", text).strip().lower())
 
 
 def is_number(value: object) -> bool:
@@ -28,7 +31,7 @@ def is_number(value: object) -> bool:
 
 def number(value: Any) -> float:
     if isinstance(value, str):
-        value = read_number(value, None if "," in value else ".")
+        value = read_typed_number(value)
     if not is_number(value):
         raise ValueError(f"must be a number, not {shown(value)}")
     if not abs(value) <= MAX_AMOUNT:
