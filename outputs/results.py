@@ -120,13 +120,16 @@ class Results:
         With `charts`, each chart is also saved in that folder as SVG and as PNG.
         """
         from .report.page import build_report
-        from .report.saving import save_charts, save_page
+        from .report.saving import check_place, save_charts, save_page
 
+        for place in (path, charts):
+            if place is not None:
+                check_place(place, self._folder, is_page=place is path)
         selection = f"Only the rows where {self._selection}." if self._where else ""
         with self._snapshot() as rows:
             report = build_report(rows, self._folder.manifest, selection)
         if charts is not None:
-            save_charts(report, self._folder, charts)
+            save_charts(report, charts)
         return save_page(report, self._folder, path)
 
     def __len__(self) -> int:

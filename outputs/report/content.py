@@ -1,14 +1,16 @@
 """What a report is made of, before it is HTML."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import altair as alt
 import pandas as pd
 
 from ..statistics.metrics import METRICS
 from ..statistics.rows import Rows
-from ..tables.layout import Table, figure, label
+from ..tables.layout import Table, decimals_for, figure, label, number
+from ..tables.sections import sectioned_tables
 
 MAX_TABLE_ROWS = 60
 OUTCOMES = [METRICS[name] for name in ("profit_main", "loss_no_bundling", "loss_no_cross_selling")]
@@ -95,13 +97,26 @@ def amount(value: float, metric: str, *, change: bool = False) -> str:
 def interval(low: float, high: float, metric: str) -> str:
     if pd.isna(low):
         return ""
-    if METRICS[metric].unit.startswith("%"):
-        return f"95% interval {low:z.1f} to {high:z.1f}"
-    return f"95% interval {figure(low)} to {figure(high)}"
+    decimals = 1 if METRICS[metric].unit.startswith("%") else decimals_for([low, high])
+    return f"95% interval {number(low, decimals)} to {number(high, decimals)}"
 
 
-def aside(text: str) -> str:
-    return f" ({text})" if text else ""
+def profit_change(pair: Mapping[Any, Any]) -> str:
+    """The size of a paired difference in profit, with its interval."""
+    sign = -1 if pair["difference"] < 0 else 1
+    low, high = sorted([sign * pair["low"], sign * pair["high"]])
+    within = interval(low, high, "profit_main")
+    return figure(abs(pair["difference"])) + (f" ({within})" if within else "")
+
+
+def readable_tables(frame: pd.DataFrame, **headings: str) -> list[Table]:
+    """A result's tables, with headings and metrics in words."""
+    headings = {"low": "95% low", "high": "95% high"} | headings
+    tables = sectioned_tables(frame.rename(columns=headings), ())
+    for column in (column for table in tables for column in table.keys):
+        if column.heading == "metric":
+            column.cells[:] = [METRICS[name].caption for name in column.cells]
+    return tables
 
 
 def in_words(items: Iterable[str]) -> str:
@@ -112,16 +127,3 @@ def in_words(items: Iterable[str]) -> str:
 def row_labels(frame: pd.DataFrame) -> list[str]:
     """A name for each row, from its key columns."""
     return [", ".join(map(label, values)) for values in frame.itertuples(index=False)]
-
-
-def factor_title(rows: Rows, name: str) -> list[str]:
-    """A factor's name and, on a second line, what its numbers mean."""
-    factor = rows.design.factors[name]
-    if rows.types[name] == "VARCHAR":
-        return [name]
-    for action, unit in (("scale", "multiple of"), ("shift", "added to"), ("set", "value of")):
-        if parameters := factor.get(action):
-            noise = "± noise in" if rows.design.kind == "noise" else unit
-            target = parameters[0] + (" and more" if len(parameters) > 1 else "")
-            return [name] if [action, target] == ["set", name] else [name, f"({noise} {target})"]
-    return [name]

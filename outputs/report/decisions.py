@@ -10,13 +10,13 @@ from ..statistics.plans import products
 from ..statistics.responses import MAX_LEVELS
 from ..statistics.rows import Rows, counted, quoted
 from ..statistics.switches import PLAN, has_lines, names_of, plans_by_hash, switches
-from ..tables.layout import Column, Table
-from ..tables.sections import sectioned_tables
+from ..tables.layout import Table, text_column
 from . import panels
-from .content import Chart, Section, by_rules, own_notes
+from .content import Chart, Section, by_rules, in_words, own_notes, readable_tables
 from .surfaces import on_axes
 
 _FEWEST_FOR_RULES = 20
+_MOST_NAMED = 20
 
 
 def _has_real_products(rows: Rows) -> bool:
@@ -27,7 +27,7 @@ def _has_real_products(rows: Rows) -> bool:
 def _tables(frame: pd.DataFrame, headings: dict[str, str]) -> list[Table]:
     if "market" in frame and frame["market"].nunique() == 1:
         frame = frame.drop(columns="market")
-    return sectioned_tables(frame.rename(columns=headings), ())
+    return readable_tables(frame, **headings)
 
 
 def bundling(rows: Rows) -> Section:
@@ -43,7 +43,9 @@ def bundling(rows: Rows) -> Section:
     )
     headings = {"count": "scenarios", "pays": "bundling pays (%)", "mean_gain": "mean gain (%)"}
     for rules, part in by_rules(frame):
-        best, worst = part.iloc[0], part.iloc[-1]
+        # The rules that settle the most scenarios, one each way.
+        weight = (part["pays"] - 50) * part["count"]
+        best, worst = part.iloc[int(weight.argmax())], part.iloc[int(weight.argmin())]
         if best["when"] == ALWAYS:
             section.add(
                 f"Under the {rules} rules bundling pays in {best['pays']:.0f}% of the scenarios, "
@@ -62,7 +64,8 @@ def bundling(rows: Rows) -> Section:
             section.findings.append((rules, text))
         else:
             verdict += " So the rules describe these scenarios, but do not predict others."
-        section.add(*_tables(part.drop(columns=["accuracy", "baseline"]), headings), verdict)
+        shown = part.drop(columns=["accuracy", "baseline"]).round(1)
+        section.add(*_tables(shown, headings), verdict)
     return section
 
 
@@ -130,10 +133,10 @@ def _plan_maps(rows: Rows) -> list[Chart | Table]:
     carried = [", ".join(names_of(plans[str(plan)])) or "nothing" for plan in letters]
     bundles = [" + ".join(names_of(plans[str(plan)], bundled_only=True)) for plan in letters]
     key = Table(
-        [Column("plan", list(letters.values()), numeric=False)],
+        [text_column("plan", letters.values())],
         [
-            Column("carries", carried, numeric=False),
-            Column("bundles", [bundle or "no bundle" for bundle in bundles], numeric=False),
+            text_column("carries", carried),
+            text_column("bundles", [bundle or "no bundle" for bundle in bundles]),
         ],
     )
     return [Chart("plans", "The best plan at each point of the grid", maps, columns=2), key]
@@ -147,6 +150,7 @@ def assortment(rows: Rows) -> Section:
     section = Section("What is carried, and at what price")
     if not _has_real_products(rows):
         return section
+    frame = products(rows).drop(columns="count")
     headings = {
         "carried": "carried (%)",
         "bundled": "in the bundle (%)",
@@ -158,6 +162,10 @@ def assortment(rows: Rows) -> Section:
     section.add(
         "The share of the best plans that carry and bundle each product. A product's prices and "
         "units are for its sales outside the bundle, in the plans that carry it.",
-        *_tables(products(rows).drop(columns="count"), headings),
+        *_tables(frame[frame["carried"] > 0].round({"carried": 1, "bundled": 1}), headings),
     )
+    idle = frame.groupby(["market", "category", "product"], sort=False)["carried"].max() == 0
+    if names := [f"{product} ({category})" for _, category, product in idle.index[idle]]:
+        more = [f"{len(names) - _MOST_NAMED:,} more"] if len(names) > _MOST_NAMED else []
+        section.add(f"Never carried: {in_words(names[:_MOST_NAMED] + more)}.")
     return section

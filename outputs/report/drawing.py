@@ -10,7 +10,7 @@ _FONT = "Liberation Sans, Arial, Helvetica, sans-serif"
 _STYLE = {
     "font": _FONT,
     "background": "white",
-    "padding": 10,
+    "padding": {"left": 24, "right": 14, "top": 10, "bottom": 10},
     "view": {"stroke": None},
     "title": {"color": INK, "fontSize": 12, "anchor": "start", "frame": "group"},
     "axis": {
@@ -19,6 +19,7 @@ _STYLE = {
         "titleFontSize": 11,
         "titleFontWeight": "normal",
         "titleColor": INK,
+        "titlePadding": 8,
         "gridColor": "#e8ebee",
         "domainColor": "#9aa5b1",
         "tickColor": "#9aa5b1",

@@ -1,14 +1,14 @@
 """Which cases and factors matter: differences from the base, the tornado, and the indices."""
 
+from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
 
 from ..statistics import differences, indices
-from ..statistics.metrics import METRICS
+from ..statistics.metrics import METRICS, Metric
 from ..statistics.rows import Rows
-from ..tables.layout import figure, label, printable
-from ..tables.sections import sectioned_tables
+from ..tables.layout import label
 from . import panels
 from .content import (
     OUTCOME_NAMES,
@@ -17,11 +17,11 @@ from .content import (
     Details,
     Section,
     amount,
-    aside,
     by_rules,
     in_words,
-    interval,
     own_notes,
+    profit_change,
+    readable_tables,
 )
 from .overview import rules_colours
 
@@ -34,7 +34,9 @@ def _whiskers(frame: pd.DataFrame) -> str:
     return _WHISKERS if frame["low"].notna().any() else ""
 
 
-def _bar_panels(frame: pd.DataFrame, colours: dict[str, str], title: Any) -> list[Any]:
+def _bar_panels(
+    frame: pd.DataFrame, colours: dict[str, str], title: Callable[[Metric], list[str]]
+) -> list[Any]:
     """A panel for each outcome that has figures, all with the same labels."""
     labels = list(frame["label"].unique()[:_MOST_BARS])
     frame = frame[frame["label"].isin(labels) & frame["mean"].notna()]
@@ -49,16 +51,14 @@ def cases(rows: Rows) -> Section:
     if rows.design.kind != "cases":
         return section
     frame = differences.differences(rows, None, OUTCOME_NAMES)
-    for case in rows.design.study["cases"][:_MOST_BARS]:
-        section.add(f"{case['name']}: {case['description']}" if case.get("description") else "")
     shown = frame.assign(
         label=frame["case"].map(label), series=frame["rules"], mean=frame["difference"]
     )
     bars = _bar_panels(shown, rules_colours(frame), lambda m: panels.axis_title(m, change=True))
     section.add(
         Chart("cases", "Each case against the base case", bars, _whiskers(frame)),
-        *own_notes(rows, frame),
-        Details("The figures", sectioned_tables(frame, ())),
+        *own_notes(rows, frame)[1:],
+        Details("The figures", readable_tables(frame)),
     )
     profits = frame[(frame["metric"] == "profit_main") & (frame["pairs"] > 0)]
     for rules, part in by_rules(profits):
@@ -72,11 +72,7 @@ def _case_effect(case: dict[Any, Any]) -> str:
     change = case["difference"]
     if abs(change) <= 1e-6 * abs(case["base"]):
         return f"{case['case']} leaves profit as it is"
-    ends = sorted(end * (1 if change > 0 else -1) for end in (case["low"], case["high"]))
-    return (
-        f"{case['case']} {'raises' if change > 0 else 'lowers'} profit by {figure(abs(change))}"
-        f"{aside(interval(ends[0], ends[1], 'profit_main'))}"
-    )
+    return f"{case['case']} {'raises' if change > 0 else 'lowers'} profit by {profit_change(case)}"
 
 
 def tornado(rows: Rows) -> Section:
@@ -84,7 +80,11 @@ def tornado(rows: Rows) -> Section:
     if rows.design.kind not in ("one_at_a_time", "grid"):
         return section
     frame = differences.tornado(rows, OUTCOME_NAMES)
-    section.add("Each factor moves alone from the base. " + " ".join(own_notes(rows, frame)))
+    base = differences.described(differences.base_point(rows))
+    section.add(
+        f"The change when one factor moves and the others stay at the base, where {base}.",
+        *own_notes(rows, frame)[1:],
+    )
     colours = {"lowers it": panels.PALETTE[1], "raises it": panels.PALETTE[4]}
     for rules, part in by_rules(frame):
         charts, flat = [], []
@@ -95,10 +95,10 @@ def tornado(rows: Rows) -> Section:
                 continue
             charts.append(panels.tornado(ends, panels.axis_title(metric, change=True), colours))
             section.findings.append((rules, _widest_swing(ends, metric.name)))
-        caption = f"A bar ends at the level that moves the figure most that way. {_whiskers(part)}"
+        caption = f"Each bar is marked with the level that gives it. {_whiskers(part)}"
         title = f"Effect of each factor alone, {rules} rules"
         section.add(Chart(f"tornado-{rules}", title, charts, caption, columns=1), *flat)
-    section.add(Details("The figures", sectioned_tables(frame, ())))
+    section.add(Details("The figures", readable_tables(frame)))
     return section
 
 
@@ -109,7 +109,6 @@ def _ends(effects: pd.DataFrame) -> pd.DataFrame:
     effects = effects.assign(effect=effects["effect"].where(effects["effect"].abs() > 1e-7, 0.0))
     effects = effects.assign(
         label=effects["factor"],
-        level=effects["level"].map(printable),
         series=(effects["effect"] > 0).map({True: "raises it", False: "lowers it"}),
     )
     sizes = effects["effect"].abs().groupby([effects["factor"], effects["series"]])
@@ -120,11 +119,11 @@ def _ends(effects: pd.DataFrame) -> pd.DataFrame:
 def _widest_swing(ends: pd.DataFrame, metric: str) -> str:
     factor = ends["factor"].iloc[0]
     moves = [
-        f"{'up' if end['effect'] > 0 else 'down'} {amount(abs(end['effect']), metric, change=True)} "
-        f"at {end['level']}"
+        f"at {end['level']} it {'rises' if end['effect'] > 0 else 'falls'} by "
+        + amount(abs(end["effect"]), metric, change=True)
         for end in ends[ends["factor"] == factor].to_dict("records")
     ]
-    return f"The {METRICS[metric].label} moves most with {factor}: {in_words(moves)}."
+    return f"From the base, {factor} moves the {METRICS[metric].label} most: {in_words(moves)}."
 
 
 def sobol(rows: Rows) -> Section:
@@ -148,7 +147,7 @@ def sobol(rows: Rows) -> Section:
         section.add(Chart(f"sobol-{rules}", f"Sobol indices, {rules} rules", bars, _WHISKERS))
         totals = shown[(shown["order"] == "total") & shown["mean"].notna()]
         section.findings += [(rules, text) for text in _leaders(totals, "total Sobol index")]
-    section.add(Details("The figures", sectioned_tables(frame, ())))
+    section.add(Details("The figures", readable_tables(frame)))
     return section
 
 
@@ -171,7 +170,7 @@ def morris(rows: Rows) -> Section:
         section.add(Chart(f"morris-{rules}", title, bars, _WHISKERS))
         moving = shown[shown["mean"] > _NO_EFFECT]
         section.findings += [(rules, text) for text in _leaders(moving, "Morris mu*")]
-    section.add(Details("The figures", sectioned_tables(frame, ())))
+    section.add(Details("The figures", readable_tables(frame)))
     return section
 
 

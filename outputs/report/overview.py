@@ -1,6 +1,6 @@
 """The sections that every study gets: headline figures, Table 4, and distributions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -11,8 +11,7 @@ from ..statistics.means import estimate_metrics
 from ..statistics.metrics import LOSSES, METRICS
 from ..statistics.responses import histogram, round_width
 from ..statistics.rows import Rows, counted
-from ..statistics.summary import spread, summary
-from ..tables.sections import sectioned_tables
+from ..statistics.summary import default_groups, spread, summary
 from ..tables.table4 import summary_notes, summary_tables
 from . import panels
 from .content import (
@@ -21,10 +20,11 @@ from .content import (
     Details,
     Section,
     amount,
-    aside,
     by_rules,
     interval,
     own_notes,
+    profit_change,
+    readable_tables,
     row_labels,
 )
 
@@ -71,14 +71,14 @@ def _headline(rules: str, means: dict[Any, dict[Any, Any]], at_base: bool) -> He
     sentences = [f"{earns} {said['profit_main']}{' in the base case' if at_base else ''}."]
     if "loss_no_bundling" in said:
         sentences[0] += (
-            f" Profit would be {said['loss_no_bundling']} lower without bundling, "
-            f"and {said['loss_no_cross_selling']} lower if nobody cross-bought."
+            f" Profit would be {_lower(said['loss_no_bundling'])} without bundling, "
+            f"and {_lower(said['loss_no_cross_selling'])} without cross-selling."
         )
     sentences[0] += f" {offered}"
-    if "regret_no_cross_selling" in said:
+    if regret := said.get("regret_no_cross_selling"):
         sentences.append(
             "A retailer who planned as if there were no cross-selling would give up "
-            f"{said['regret_no_cross_selling']} of the profit."
+            f"{'none' if regret == '0.0%' else regret} of the profit."
         )
     figures = [
         (METRICS[name].label, said[name], interval(each["low"], each["high"], name))
@@ -87,8 +87,15 @@ def _headline(rules: str, means: dict[Any, dict[Any, Any]], at_base: bool) -> He
     return Headline(rules, basis, figures, sentences)
 
 
+def _lower(loss: str) -> str:
+    if loss == "0.0%":
+        return "the same"
+    return f"{loss[1:]} higher" if loss.startswith("-") else f"{loss} lower"
+
+
 def rules_colours(frame: pd.DataFrame) -> dict[str, str]:
-    return {rules: panels.RULES_COLOURS[rules] for rules in frame["rules"].unique()}
+    present = set(frame["rules"])
+    return {rules: colour for rules, colour in panels.RULES_COLOURS.items() if rules in present}
 
 
 def means(rows: Rows) -> Section:
@@ -98,7 +105,7 @@ def means(rows: Rows) -> Section:
     notes = summary_notes(frame, list(rows.design.factors))
     section.add(" ".join(["Laid out like Table 4 of the paper.", *notes]), *summary_tables(frame))
     groups = frame[~frame["overall"] & (frame["count"] > 0)]
-    keys = groups.loc[:, "shape":"overall"].drop(columns="overall")  # type: ignore[misc]
+    keys = groups[default_groups(rows)]
     keys = keys.loc[:, keys.nunique() > 1]
     if keys.empty or len(keys.drop_duplicates()) > _MOST_BARS:
         return section
@@ -128,7 +135,7 @@ def distributions(rows: Rows) -> Section:
     section.add(
         Chart("losses", "Distribution of losses", _histograms(rows, frame, LOSSES)),
         Chart("sizes", "Distribution of assortment sizes", _histograms(rows, frame, _SIZES)),
-        Details("Quantiles", sectioned_tables(frame.drop(columns=["low", "high", "draws"]), ())),
+        Details("Quantiles", readable_tables(frame.drop(columns=["low", "high", "draws"]))),
     )
     return section
 
@@ -163,18 +170,17 @@ def rule_sets(rows: Rows) -> Section:
     if len(rows.levels("rules", "(FROM selected WHERE _counted)")) < 2:
         return section
     frame = differences(rows, {"rules": "rational"}, [m.name for m in OUTCOMES] + ["size_main"])
-    frame = frame.rename(columns={"base": "rational"})
-    section.add(" ".join(own_notes(rows, frame)), *sectioned_tables(frame, ()))
-    profit = frame.iloc[0]
+    section.add(
+        "The published figure minus the rational one, scenario by scenario.",
+        *own_notes(rows, frame)[1:],
+        *(replace(table, title="") for table in readable_tables(frame, base="rational mean")),
+    )
+    profit = frame.iloc[0].to_dict()
     if profit["pairs"]:
-        change = profit["difference"]
-        within = interval(
-            *sorted(profit[["low", "high"]] * (-1 if change < 0 else 1)), "profit_main"
-        )
         sentence = (
-            f"On the same markets, the published rules report {amount(abs(change), 'profit_main')} "
-            f"{'less' if change < 0 else 'more'} profit on average than the rational rules"
-            f"{aside(within)}. Use the rational figures for decisions."
+            f"On the same scenarios, the published rules put the mean profit "
+            f"{'lower' if profit['difference'] < 0 else 'higher'} than the rational rules do, by "
+            f"{profit_change(profit)}. Use the rational figures for decisions."
         )
         section.findings.append(("", sentence))
     return section

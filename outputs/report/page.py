@@ -13,12 +13,13 @@ from jinja2 import Environment, StrictUndefined
 from ...generators import InputError
 from ..manifest import Manifest
 from ..statistics.rows import Rows, counted
-from . import decisions, drivers, overview, provenance, surfaces
+from . import decisions, drivers, factors, overview, provenance, surfaces
 from .content import Chart, Section, in_words
 from .drawing import to_svg
 
 # In page order. A section that does not suit the study's design comes back empty.
 SECTIONS: list[Callable[[Rows], Section]] = [
+    factors.varied,
     overview.means,
     drivers.cases,
     drivers.tornado,

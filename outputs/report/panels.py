@@ -1,7 +1,6 @@
 """The kinds of chart panel. Users' names reach them as data, never as field names or code."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import altair as alt
 import pandas as pd
@@ -13,15 +12,15 @@ from ..tables.layout import decimals_for, number
 PALETTE = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#999999"]
 RULES_COLOURS = {"rational": PALETTE[0], "published": PALETTE[5]}
 INK = "#1f2933"
-_WIDTH, _HEIGHT = 240, 170
+_WIDTH = 260
 
 Colours = Mapping[str, str]
 
 
 def _chart(frame: pd.DataFrame, *columns: str) -> alt.Chart:
-    # As plain values, which Altair neither limits in number nor hashes into a shared store.
-    values = frame[list(columns)].astype(object)
-    return alt.Chart({"values": values.where(values.notna(), None).to_dict("records")})
+    # As JSON text, which Altair neither copies row by row nor hands to a notebook's transformers.
+    values = frame[list(columns)].to_json(orient="records", double_precision=15)
+    return alt.Chart(alt.InlineData(values=values, format=alt.DataFormat(type="json")))
 
 
 def axis_title(metric: Metric, *, change: bool = False) -> list[str]:
@@ -44,8 +43,10 @@ def bars(
     frame: pd.DataFrame, title: list[str], labels: Sequence[str], colours: Colours, *, first: bool
 ) -> alt.LayerChart:
     """A bar for each `label` and `series` to its `mean`, with a whisker from `low` to `high`."""
+    largest = frame["mean"].abs().max()
+    decimals = max(decimals_for([largest / 2], digits=2), int(largest < 1000))
     frame = frame.assign(
-        text=[number(value, decimals_for(frame["mean"], digits=3)) for value in frame["mean"]],
+        text=[number(value, decimals) for value in frame["mean"]],
         end=frame[["mean", "high"]].max(axis=1).clip(lower=0),
     )
     base = _chart(frame, "label", "series", "mean", "low", "high", "text", "end").encode(
@@ -58,8 +59,10 @@ def bars(
     return alt.LayerChart(
         layer=[
             base.mark_bar().encode(x=x, color=_colour(colours)),
-            base.mark_rule(color=INK).encode(x="low:Q", x2="high:Q"),
-            base.mark_text(align="left", dx=4, fontSize=10).encode(x="end:Q", text="text:N"),
+            base.mark_rule(color=INK).encode(x=alt.X("low:Q"), x2=alt.X2("high")),
+            base.mark_text(align="left", dx=4, fontSize=10).encode(
+                x=alt.X("end:Q"), text=alt.Text("text:N")
+            ),
         ],
         width=_WIDTH,
         height=len(labels) * (13 * len(colours) + 10),
@@ -69,34 +72,33 @@ def bars(
 def tornado(ends: pd.DataFrame, title: list[str], colours: Colours) -> alt.LayerChart:
     """For each `label`, a bar from the base to each `effect`, marked with its `level`."""
     ends = ends.assign(
+        level="at " + ends["level"],
         tip=ends[["effect", "high"]]
         .max(axis=1)
-        .where(ends["effect"] > 0, ends[["effect", "low"]].min(axis=1))
+        .where(ends["effect"] > 0, ends[["effect", "low"]].min(axis=1)),
     )
     labels = list(ends["label"].unique())
     base = _chart(ends, "label", "series", "effect", "low", "high", "level", "tip")
     base = base.encode(y=_labels(labels))
-    reach = 1.25 * ends["tip"].abs().max()
+    reach = 1.3 * ends["tip"].abs().max()
     x = alt.X("effect:Q", title=" ".join(title), scale=alt.Scale(domain=[-reach, reach]))
-    levels = [
-        base.transform_filter(side).mark_text(**place).encode(x="tip:Q", text="level:N")
-        for side, place in _TIPS.items()
-    ]
+    marks = []
+    for side, align, sign in (("datum.effect > 0", "left", 1), ("datum.effect < 0", "right", -1)):
+        own = base.transform_filter(side)
+        # Each side's whisker has its own height, as they overlap where both span 0.
+        marks.append(
+            own.mark_rule(color=INK, yOffset=3 * sign).encode(x=alt.X("low:Q"), x2=alt.X2("high"))
+        )
+        level = own.mark_text(align=align, dx=5 * sign, limit=90)  # type: ignore[arg-type]
+        marks.append(level.encode(x=alt.X("tip:Q"), text=alt.Text("level:N")))
     return alt.LayerChart(
         layer=[
             base.mark_bar(size=18).encode(x=x.stack(None), color=_colour(colours)),
-            base.mark_rule(color=INK).encode(x="low:Q", x2="high:Q"),
-            *levels,
+            *marks,
         ],
-        width=620,
-        height=28 * len(labels),
+        width=720,
+        height=30 * len(labels),
     )
-
-
-_TIPS: dict[str, dict[str, Any]] = {
-    "datum.effect > 0": {"align": "left", "dx": 5, "limit": 70},
-    "datum.effect < 0": {"align": "right", "dx": -5, "limit": 70},
-}
 
 
 def curve(
@@ -112,13 +114,13 @@ def curve(
     shape = alt.Shape("series:N", scale=alt.Scale(domain=list(colours)), title=None)
     if labels is None:
         base = base.encode(x=alt.X("x:Q", title=titles[0], scale=alt.Scale(zero=False, padding=8)))
-        under = [base.mark_area(opacity=0.18).encode(y="low:Q", y2="high:Q")]
+        under = [base.mark_area(opacity=0.18).encode(y=alt.Y("low:Q"), y2=alt.Y2("high"))]
         under.append(base.mark_line().encode(y=y))
     else:
         base = base.encode(x=alt.X("x:N", title=titles[0], scale=alt.Scale(domain=list(labels))))
-        under = [base.mark_rule().encode(y="low:Q", y2="high:Q")]
+        under = [base.mark_rule().encode(y=alt.Y("low:Q"), y2=alt.Y2("high"))]
     points = base.mark_point(filled=True, opacity=1, size=36).encode(y=y, shape=shape)
-    return alt.LayerChart(layer=[*under, points], width=_WIDTH, height=_HEIGHT)
+    return alt.LayerChart(layer=[*under, points], height=190)
 
 
 Axis = tuple[list[str], list[str]]
@@ -154,7 +156,7 @@ def _cells(frame: pd.DataFrame, x: Axis, y: Axis, fill: str, colour: alt.Color) 
     width, height = 330, 220
     if 5.5 * frame["text"].str.len().max() + 3 < width / len(x[1]) and len(y[1]) <= 18:
         text = base.mark_text(fontSize=10)
-        layers.append(text.encode(text="text:N", fill=alt.Fill("ink:N", scale=None)))
+        layers.append(text.encode(text=alt.Text("text:N"), fill=alt.Fill("ink:N", scale=None)))
     return alt.LayerChart(layer=layers, width=width, height=height)
 
 
@@ -168,7 +170,7 @@ def histogram(
         .mark_bar(binSpacing=0.5)
         .encode(
             x=x.axis(tickMinStep=frame["end"].iloc[0] - frame["start"].iloc[0], grid=False),
-            x2="end:Q",
+            x2=alt.X2("end"),
             y=alt.Y("share:Q", title="% of scenarios"),
             color=_colour(colours),
         )

@@ -6,7 +6,7 @@ import shlex
 from ..manifest import Manifest, Run
 from ..statistics.metrics import METRICS
 from ..statistics.rows import Rows, counted
-from ..tables.layout import Column, Table, from_frame, label
+from ..tables.layout import Table, from_frame, label, text_column
 from .content import Code, Section
 
 _LARGEST_STUDY = 500_000
@@ -23,7 +23,7 @@ def health(rows: Rows) -> Section:
         f"""SELECT rules, count(*) FILTER (status = 'optimal') AS "proven optimal",
             count(*) FILTER (status = 'time_limit') AS unproven,
             count(*) FILTER (status = 'failed') AS failed,
-            round(max(greatest({gaps})), 4) AS "largest gap (%)",
+            max(greatest({gaps})) AS "largest gap (%)",
             median({_SECONDS}) AS "median time (s)", max({_SECONDS}) AS "longest time (s)",
             sum({_SECONDS}) AS "total time (s)"
         FROM selected GROUP BY ALL ORDER BY rules DESC"""
@@ -34,7 +34,7 @@ def health(rows: Rows) -> Section:
         "A row is proven optimal when the solver proved all three of its plans best and a separate "
         "check confirmed each one's profit. The gap is how far a plan may fall short of the best. "
         "Times are for a scenario's three plans together.",
-        from_frame(frame),
+        from_frame(frame.round(3)),
     )
     errors = rows.frame(
         """SELECT left(error, 300) AS error, count(*) AS "rows", min(scenario_id) AS example
@@ -44,7 +44,7 @@ def health(rows: Rows) -> Section:
         section.add("The commonest failures:", from_frame(errors))
     proven = int(frame["proven optimal"].sum())
     total = proven + int(frame[["unproven", "failed"]].to_numpy().sum())
-    text = f"{proven:,} of {counted(total, 'row')} {'is' if proven == 1 else 'are'} proven optimal."
+    text = f"The solver proved {proven:,} of {counted(total, 'result')} optimal."
     section.findings.append(("", text))
     return section
 
@@ -61,7 +61,7 @@ def reproduction(rows: Rows, manifest: Manifest) -> Section:
         commands = ["bundlesweep run study.json --out again"]
     else:
         section.add("The output folder's manifest.json holds the study, with its seed.")
-        commands = ["# Run the study's own file or script with the output folder `again`, then:"]
+        commands = ["# Run the study's own script or file into a folder named again, then:"]
     commands.append("bundlesweep report again")
     if example := rows.value("SELECT min(scenario_id) FROM selected"):
         commands.append(f"bundlesweep show again {shlex.quote(example)}  # one scenario's plans")
@@ -72,16 +72,13 @@ def reproduction(rows: Rows, manifest: Manifest) -> Section:
 
 
 def _runs(runs: list[Run]) -> Table:
-    def column(heading: str, cells: list[str]) -> Column:
-        return Column(heading, cells, numeric=False)
-
     versions = [", ".join(f"{n} {label(v)}" for n, v in run.versions.items()) for run in runs]
     return Table(
-        [column("run", [str(run.number) for run in runs])],
+        [text_column("run", [str(run.number) for run in runs])],
         [
-            column("started", [f"{run.started:%Y-%m-%d %H:%M %Z}" for run in runs]),
-            column("outcome", [run.outcome or "not ended" for run in runs]),
-            column("time limit (s)", [label(run.options.get("time_limit")) for run in runs]),
-            column("versions", versions),
+            text_column("started", [f"{run.started:%Y-%m-%d %H:%M %Z}" for run in runs]),
+            text_column("outcome", [run.outcome or "not ended" for run in runs]),
+            text_column("time limit (s)", [label(run.options.get("time_limit")) for run in runs]),
+            text_column("versions", versions),
         ],
     )

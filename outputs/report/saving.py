@@ -10,27 +10,32 @@ from .drawing import to_png
 from .page import Report
 
 
+def check_place(place: str | os.PathLike[str], folder: Folder, *, is_page: bool) -> None:
+    """Refuse, before any work, a place where the report would do harm or cannot go."""
+    name = os.fspath(place)
+    if name.startswith("s3:"):
+        raise InputError(name, "give a path on this machine")
+    if is_page and not name.lower().endswith((".html", ".htm")):
+        raise InputError(name, "the report is a web page; give a file name that ends in .html")
+    if Path(name).resolve().is_relative_to(Path(folder.location, RESULTS).resolve()):
+        raise InputError(name, f"{RESULTS}/ holds Parquet files only; choose another place")
+
+
 def save_page(report: Report, folder: Folder, path: str | os.PathLike[str] | None) -> str:
     page = report.html().encode()
     if path is None:
         return folder.save("report.html", page)
-    if Path(path).suffix.lower() not in (".html", ".htm"):
-        raise InputError(str(path), "the report is a web page; give a file name that ends in .html")
-    _write(Path(path), page, folder)
-    return str(path)
+    _write(Path(path), page)
+    return os.fspath(path)
 
 
-def save_charts(report: Report, folder: Folder, path: str | os.PathLike[str]) -> None:
+def save_charts(report: Report, path: str | os.PathLike[str]) -> None:
     for name, svg in report.drawings.items():
-        _write(Path(path, f"{name}.svg"), svg.encode(), folder)
-        _write(Path(path, f"{name}.png"), to_png(svg), folder)
+        _write(Path(path, f"{name}.svg"), svg.encode())
+        _write(Path(path, f"{name}.png"), to_png(svg))
 
 
-def _write(path: Path, data: bytes, folder: Folder) -> None:
-    if path.parts[0] == "s3:":
-        raise InputError(str(path), "give a path on this machine")
-    if path.resolve().is_relative_to(Path(folder.location, RESULTS).resolve()):
-        raise InputError(str(path), f"{RESULTS}/ holds Parquet files only; choose another place")
+def _write(path: Path, data: bytes) -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(data)

@@ -9,7 +9,8 @@ from ..statistics.responses import MAX_LEVELS, response
 from ..statistics.rows import Rows
 from ..tables.layout import figure, label
 from . import panels
-from .content import OUTCOMES, Chart, Section, amount, by_rules, factor_title
+from .content import OUTCOMES, Chart, Section, amount, by_rules
+from .factors import factor_title
 from .overview import rules_colours
 
 _MOST_FACTORS = 9
@@ -89,6 +90,7 @@ def _curves(rows: Rows, curves: dict[str, pd.DataFrame], metric: Metric) -> Char
     every = pd.concat(parts.values())
     values = every[["mean", "low", "high"]]
     limits = (min(values.min().min(), 0), max(values.max().max(), 1e-3))
+    width = 400 if len(parts) in (1, 2, 4) else 250
     charts: list[Any] = []
     for name, part in parts.items() if len(every) else ():
         labels = None
@@ -97,7 +99,9 @@ def _curves(rows: Rows, curves: dict[str, pd.DataFrame], metric: Metric) -> Char
             part = part.assign(x=part["x"].map(label))
         titles = (factor_title(rows, name), panels.axis_title(metric))
         part = part.assign(series=part["rules"])
-        charts.append(panels.curve(part, titles, limits, rules_colours(every), labels))
+        charts.append(
+            panels.curve(part, titles, limits, rules_colours(every), labels).properties(width=width)
+        )
     title = f"{panels.axis_title(metric)[0]} along each factor"
     return Chart(f"response-{metric.name}", title, charts, columns=2 if len(charts) == 4 else 3)
 

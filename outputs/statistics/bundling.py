@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from sklearn.model_selection import GroupKFold
 from sklearn.tree import DecisionTreeClassifier
 
-from ..tables.layout import figure, label
+from ..tables.layout import decimals_for, label
 from .rows import Rows, aliased, aliases
 
 ALWAYS = "any scenario"
@@ -148,5 +148,5 @@ def _conditions(feature: Feature, upper: Mask) -> tuple[str, str]:
     if len(np.unique(feature.values)) <= _FEW_LEVELS:
         # Nothing is known about the gap between two levels, so the rule claims nothing there.
         return f"{name} ≤ {label(below)}", f"{name} ≥ {label(above)}"
-    cut = figure((below + above) / 2)
+    cut = f"{(below + above) / 2:z.{decimals_for([np.ptp(feature.values)], digits=3)}f}"
     return f"{name} ≤ {cut}", f"{name} > {cut}"

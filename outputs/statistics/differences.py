@@ -24,7 +24,7 @@ def differences(
     _define_pairs(rows, against, held, chosen)
     frame = _paired_means(rows, keys, chosen, "pairs")
     if frame.empty:
-        raise rows.error(f"no row can be paired with one where {_described(against)}")
+        raise rows.error(f"no row can be paired with one where {described(against)}")
     return _finished(rows, frame, keys, against)
 
 
@@ -39,7 +39,7 @@ def tornado(rows: Rows, metrics: Names = None, by: Names = None) -> pd.DataFrame
     _define_pairs(rows, point, _SAME_DRAW, chosen)
     frame = pd.concat(_effects(rows, keys, chosen, point, factor) for factor in point)
     if frame.empty:
-        raise rows.error(f"no row differs in just one factor from one where {_described(point)}")
+        raise rows.error(f"no row differs in just one factor from one where {described(point)}")
     bars = frame.groupby([*aliases(keys), "metric", "factor"], dropna=False)["effect"]
     # The bar spans the base too, whose effect is 0.
     frame["swing"] = bars.transform("max").clip(lower=0) - bars.transform("min").clip(upper=0)
@@ -121,7 +121,7 @@ def _define_pairs(
     link = ", ".join(map(quoted, held))
     partners = f"SELECT {link} FROM stored WHERE {reference} GROUP BY ALL HAVING count(*) > 1"
     if rows.value(f"SELECT count(*) FROM ({partners})"):
-        raise rows.error(f"{_described(against)} is not one scenario but several; name a level")
+        raise rows.error(f"{described(against)} is not one scenario but several; name a level")
 
     def figures(side: str) -> str:
         return ", ".join(
@@ -161,7 +161,7 @@ def _paired_means(
 def _finished(
     rows: Rows, frame: pd.DataFrame, keys: Sequence[str], against: Mapping[str, Any]
 ) -> pd.DataFrame:
-    notes = [f"Each row minus its partner on the same draw where {_described(against)}."]
+    notes = [f"Each row minus the row of the same market and draw where {described(against)}."]
     if dropped := frame.groupby("metric")["dropped"].sum().max():
         notes.append(
             f"{counted(dropped, 'pair')} dropped: one side is missing, unproven, failed "
@@ -171,7 +171,7 @@ def _finished(
     return rows.table(frame.drop(columns="draws"), keys, *notes)
 
 
-def _described(point: Mapping[str, Any]) -> str:
+def described(point: Mapping[str, Any]) -> str:
     return " and ".join(
         f"{name} is unchanged"
         if value is None

@@ -57,6 +57,10 @@ def printable(text: str) -> str:
     )
 
 
+def text_column(heading: str, cells: Iterable[str]) -> Column:
+    return Column(heading, list(cells), numeric=False)
+
+
 def label(value: Any) -> str:
     """A key or a factor's level, as the user would type it."""
     if pd.isna(value):

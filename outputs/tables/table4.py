@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from .layout import Column, Table, decimals_for, label, number, with_margins
+from .layout import Column, Table, decimals_for, label, number, text_column, with_margins
 
 _VARIANTS = {"main": "main", "no_bundling": "no bundling", "no_cross_selling": "no cross-selling"}
 
@@ -39,15 +39,14 @@ def _table(rules: str, part: pd.DataFrame) -> Table:
 def _keys(part: pd.DataFrame) -> list[Column]:
     names = list(part.columns[1 : list(part.columns).index("overall")])
     if not names:
-        return [Column("", ["overall"], numeric=False)]
+        return [text_column("", ["overall"])]
     return [
-        Column(
+        text_column(
             name,
             [
                 ("overall" if name == names[0] else "") if overall else label(value)
                 for value, overall in zip(part[name], part["overall"], strict=True)
             ],
-            numeric=False,
         )
         for name in names
     ]
@@ -59,7 +58,8 @@ def _counts(part: pd.DataFrame) -> list[Column]:
 
 
 def _profits(part: pd.DataFrame) -> list[Column]:
-    decimals = decimals_for(part["profit_main"])
+    # Without intervals the figures are exact, and deserve their cents.
+    decimals = decimals_for(part["profit_main"], 4 if part["profit_main_low"].notna().any() else 5)
     return [
         _estimated(part, f"profit_{variant}", heading, decimals, "Profit")
         for variant, heading in _VARIANTS.items()

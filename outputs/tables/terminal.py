@@ -25,6 +25,12 @@ def _panels(table: Table, width: int) -> list[list[Column]]:
             if len(panels[-1]) > len(table.keys) and _span(panels[-1] + columns) > width:
                 panels.append(list(table.keys))
             panels[-1] += columns
+    # A last column does not get a panel to itself if an earlier one has room for it.
+    last = panels[-1][len(table.keys) :]
+    roomy = [panel for panel in panels[:-1] if _span(panel + last) <= width]
+    if len(last) == 1 and not last[0].group and roomy:
+        roomy[-1] += last
+        panels.pop()
     return panels
 
 

@@ -1,0 +1,102 @@
+import numpy as np
+import pytest
+from invented_results import BUNDLED, PLAIN, SHAPE, row, stored
+
+from bundlesweep.generators import InputError
+from bundlesweep.tasks import Plan
+
+COST = {"name": "price", "levels": [0.0, 50.0, 100.0, 150.0]}
+SEASON = {"name": "season", "levels": ["winter", "spring", "summer"]}
+CATALOGUE = {"categories": [{"name": "tv", "products": [{"name": "basic"}, {"name": "plasma"}]}]}
+
+
+@pytest.fixture(scope="module")
+def grid(tmp_path_factory):
+    """The bundle lasts up to a cost of 50, and of 100 in summer. Shelf prices always move."""
+    rows = []
+    for cost in COST["levels"]:
+        for season in SEASON["levels"]:
+            bundled = cost <= (100 if season == "summer" else 50)
+            plan = BUNDLED if bundled else Plan({("tv", "basic"): cost / 10})
+            rows.append(row(loss=20 * bundled, plan=plan, price=cost, season=season))
+    return stored(
+        tmp_path_factory.mktemp("grid"),
+        rows,
+        design={"kind": "grid"},
+        factors=[COST, SEASON],
+        markets={"inline": {SHAPE: CATALOGUE}},
+    )
+
+
+def test_products_say_how_often_and_at_what_price(grid):
+    frame = grid.products().set_index("product")
+    assert list(frame["carried"][["basic", "fast", "plasma", "(bundle)"]]) == pytest.approx(
+        [100, 700 / 12, 0, 700 / 12]
+    )
+    basic = frame.loc["basic", ["bundled", "price_min", "price_median", "price_max"]]
+    assert list(basic) == pytest.approx([700 / 12, 10, 12, 15])
+    assert frame.loc["(bundle)", "price_max"] == 20
+    assert np.isnan(frame.loc["fast", "price_min"])
+    assert grid.products(variant="no_bundling")["bundled"].max() == 0
+
+
+def test_switches_lie_between_the_levels_where_the_plan_changes(grid):
+    frame = grid.switches()
+    shown = ["factor", "from_level", "to_level", "compared", "switched", "bundle_stops"]
+    assert frame[shown].to_numpy().tolist() == [
+        ["price", "50", "100", 3, 2, 2],
+        ["price", "100", "150", 3, 1, 1],
+        ["season", "spring", "summer", 4, 1, 0],
+    ]
+    assert frame["change"][0] == "drops fast (net); stops bundling"
+    assert frame["change"][2] == "adds fast (net); bundles fast (net) + basic (tv)"
+    assert list(grid.switches("price", by="season")["season"]) == SEASON["levels"]
+
+
+def test_a_plan_that_never_changes_has_no_switches(grid):
+    frame = grid.where(price=0).switches()
+    assert frame.empty
+    assert "never switches" in frame.attrs["notes"][-1]
+
+
+def test_the_tidy_plans_have_a_row_for_each_product_of_each_variant(grid):
+    frame = grid.plans()
+    assert len(frame) == 7 * 4 + 5 * 3
+    assert not frame.duplicated(["scenario_id", "rules", "variant", "category", "product"]).any()
+    one = frame.query("price_factor == 0 and season == 'winter' and variant == 'main'")
+    found = one[["product", "price", "in_bundle", "bundle_price"]].fillna(-1).to_numpy().tolist()
+    assert sorted(found) == [["basic", 12, True, 20], ["fast", -1, True, 20]]
+
+
+def scattered(path, pays, draws):
+    rng = np.random.default_rng(0)
+    rows = []
+    for draw in range(draws):
+        centre = rng.random()
+        for block, (x, y) in enumerate(rng.random((600 // draws, 2)).tolist()):
+            gains = pays(x, y, draw)
+            place = {"replication": draw, "block": block, "x": x, "y": y, "z": centre}
+            rows.append(row(loss=5.0 * gains, plan=BUNDLED if gains else PLAIN, **place))
+    factors = [{"name": name, "range": [0, 1]} for name in "xyz"]
+    return stored(path, rows, design={"kind": "latin_hypercube"}, factors=factors)
+
+
+def test_the_tree_finds_a_planted_rule(tmp_path):
+    results = scattered(tmp_path, lambda x, y, draw: x > 0.5 and y < 0.7, draws=10)
+    best = results.bundling().iloc[0]
+    x, above, low, _, y, below, high = best["when"].split()
+    assert (x, above, y, below) == ("x", ">", "y", "≤")
+    assert [float(low), float(high)] == pytest.approx([0.5, 0.7], abs=0.02)
+    assert (best["pays"], best["mean_gain"]) == pytest.approx((100, 5))
+    assert best["accuracy"] > 98
+    assert best["baseline"] == pytest.approx(65, abs=5)
+    assert list(results.bundling(min_gain=6)["when"]) == ["any scenario"]
+    with pytest.raises(InputError, match="switches cannot be placed"):
+        results.switches()
+
+
+def test_a_tree_that_only_recognises_draws_gets_no_credit(tmp_path):
+    frame = scattered(tmp_path, lambda x, y, draw: draw % 2, draws=6).bundling()
+    pure = frame[frame["pays"].isin([0, 100])]
+    assert pure["count"].sum() >= 300
+    assert frame["accuracy"][0] <= frame["baseline"][0]

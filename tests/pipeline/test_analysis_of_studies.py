@@ -1,0 +1,213 @@
+"""Real studies, solved and stored, through to their tables and reports."""
+
+import json
+import math
+import os
+import re
+import shutil
+import subprocess
+from html import unescape
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+from typer.testing import CliRunner
+
+from bundlesweep.generators import InputError, Market
+from bundlesweep.outputs import open_results
+from bundlesweep.outputs.store import Store
+from bundlesweep.pipeline.cli import app
+from bundlesweep.pipeline.run_work import Task, solve_task
+from bundlesweep.pipeline.study import Study, load_study
+
+SCRIPT = "</svg><script>document.title='broken'</script>"
+FORMULA = "=1+1"
+SHOP = {
+    "segments": ["all"],
+    "categories": [
+        {
+            "name": "tv",
+            "size": [2],
+            "products": [{"name": SCRIPT, "unit_cost": 5, "reservation_price": [10]}],
+        },
+        {
+            "name": "net",
+            "size": [2],
+            "cross_sell": [0.5],
+            "products": [{"name": FORMULA, "unit_cost": 2, "reservation_price": [6]}],
+        },
+    ],
+    "bundle": {"size": [4], "fixed_cost": 10},
+}
+COST = {"name": "cost", "set": "bundle_fixed_cost"}
+PULL = {"name": "pull", "scale": "cross_sell"}
+LABELLED = PULL | {"levels": [SCRIPT, FORMULA], "values": [0.5, 1.5]}
+LISTED = [COST | {"levels": [0, 40]}, PULL | {"levels": [0.5, 1.25]}]
+RANGED = [COST | {"range": [0, 40]}, PULL | {"range": [0.5, 1.25]}]
+DRAWN = {"generator": "table3", "replications": 2, "shapes": [{"segments": 1, "products": [1, 1]}]}
+
+
+def solved(study, out, limit=None):
+    """What a run stores, without the seconds that starting its workers takes."""
+    with Store.open(
+        out,
+        study=study.resolved(),
+        factor_columns=study.factor_columns,
+        scenario_count=study.scenario_count,
+        run={},
+        check=lambda stored: None,
+    ) as store:
+        for scenario in list(study.scenarios())[:limit]:
+            store.add([solve_task(study, Task(scenario, rules)) for rules in study.rules])
+    return open_results(out)
+
+
+def ishigami_market(rng, x1, x2, x3):
+    """One shopper and one free product, so that the best profit is the function plus 20."""
+    value = 20 + math.sin(x1) + 7 * math.sin(x2) ** 2 + 0.1 * x3**4 * math.sin(x1)
+    product = {"name": "only", "unit_cost": 0, "reservation_price": [value]}
+    category = {"name": "only", "size": [1], "products": [product]}
+    return Market.model_validate({"segments": ["only"], "categories": [category]})
+
+
+@pytest.mark.parametrize(
+    ("samples", "tolerance"), [(256, 0.06), pytest.param(4096, 0.01, marks=pytest.mark.slow)]
+)
+def test_sobol_indices_of_solved_markets_are_ishigamis(tmp_path, samples, tolerance):
+    study = Study(
+        markets={"generator": ishigami_market},
+        design={"kind": "sobol", "samples": samples},
+        factors=[{"name": x, "set": x, "range": [-math.pi, math.pi]} for x in ("x1", "x2", "x3")],
+    )
+    frame = solved(study, tmp_path).sobol("profit_main").sort_values(["order", "factor"])
+    known = [0.3139, 0.4424, 0, 0.5576, 0.4424, 0.2437]
+    assert list(frame["estimate"]) == pytest.approx(known, abs=tolerance)
+    assert ((frame["low"] < known) & (frame["high"] > known)).all()
+    assert (frame["high"] - frame["low"]).max() < 0.5
+
+
+@pytest.fixture(scope="module")
+def shop(tmp_path_factory):
+    study = Study(
+        name=SCRIPT,
+        markets=Market.model_validate(SHOP),
+        design={"kind": "grid"},
+        factors=[COST | {"levels": [0, 10, 40]}, LABELLED],
+    )
+    return solved(study, tmp_path_factory.mktemp("shop"))
+
+
+def cli(*arguments):
+    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False).stdout
+
+
+@pytest.fixture(scope="module")
+def page(shop, tmp_path_factory):
+    """The shop's report, with its charts in a folder beside it."""
+    path = tmp_path_factory.mktemp("report") / "shop.html"
+    cli("report", shop.location, "--out", path, "--charts", path.with_name("charts"))
+    return path
+
+
+def text_of(page):
+    return unescape(re.sub(r"<[^>]*>", "", Path(page).read_text(encoding="utf-8")))
+
+
+def test_the_papers_cases_differ_from_its_example_as_printed(tmp_path):
+    results = solved(load_study("paper-cases"), tmp_path)
+    frame = results.where(rules="published").differences("profit_main")
+    assert list(frame["base"] + frame["difference"]) == pytest.approx([862.5, 913.5, 821.5])
+    text = text_of(results.report())
+    assert "The best plan earns 832.5 in the base case" in text
+    assert "case2 raises profit by 81, case1 raises profit by 30 and case3 lowers" in text
+
+
+@pytest.mark.parametrize(
+    ("markets", "design", "factors", "expected"),
+    [
+        (DRAWN | {"replications": 10}, {}, [], "Distribution of losses"),
+        (DRAWN, {"kind": "one_at_a_time"}, LISTED, "Effect of each factor alone"),
+        (DRAWN, {"kind": "sobol", "samples": 4}, RANGED, "depends most on"),
+        (None, {"kind": "paired"}, LISTED, "stops bundling"),
+        (None, {"kind": "morris", "samples": 4}, RANGED, "profit depends most on cost"),
+        (None, {"kind": "latin_hypercube", "samples": 24}, RANGED, "scenarios where cost ≤"),
+        (None, {"kind": "noise", "samples": 3}, [PULL | {"noise": 0.2}], "adds noise to"),
+    ],
+    ids=lambda value: value.get("kind", "") if isinstance(value, dict) else "",
+)
+def test_each_design_gets_its_own_report(tmp_path, markets, design, factors, expected):
+    markets = markets or Market.model_validate(SHOP)
+    study = Study(markets=markets, design=design or None, factors=factors)
+    text = text_of(solved(study, tmp_path).report())
+    assert expected in text
+    assert not re.search(r"\b(nan|NaN|None|undefined)\b|is left out", text)
+
+
+@pytest.mark.parametrize("stored", [0, 3])
+def test_a_report_early_in_a_run_says_what_is_missing(tmp_path, stored):
+    study = Study(markets=DRAWN, design={"kind": "sobol", "samples": 4}, factors=RANGED)
+    text = text_of(solved(study, tmp_path, limit=stored).report())
+    assert f"The study is not finished: {stored} of 32 rows" in text
+    assert ("only 0 of 4 blocks complete" if stored else "no figures to report") in text
+
+
+def test_the_reports_study_file_gives_the_same_study(shop, page, tmp_path):
+    text = text_of(page)
+    study = json.JSONDecoder().raw_decode(text[text.index("study.json{") + len("study.json") :])[0]
+    (tmp_path / "study.json").write_text(json.dumps(study))
+    again = solved(load_study(tmp_path / "study.json"), tmp_path / "again")
+    assert again.rows(["scenario_id", "profit_main"]).equals(
+        shop.rows(["scenario_id", "profit_main"])
+    )
+
+
+def test_charts_export_with_names_as_text(page):
+    drawing = ElementTree.parse(page.parent / "charts" / "heat-rational.svg")
+    assert FORMULA in set(drawing.getroot().itertext())
+    assert "<script>" in "".join(drawing.getroot().itertext())
+    assert not drawing.findall(".//{*}script")
+    assert (page.parent / "charts" / "heat-rational.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("name", ["manifest.json", "results/report.html"])
+def test_a_report_is_never_written_over_or_among_the_results(shop, name):
+    with pytest.raises(InputError, match=r"\.html|Parquet"):
+        shop.report(f"{shop.location}/{name}")
+    assert len(shop) == 6
+
+
+def test_in_a_browser_names_stay_text_and_nothing_is_fetched(page, tmp_path):
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not chromium and not os.environ.get("CI"):
+        pytest.skip("chromium is not installed")
+    flags = ["headless", "disable-gpu", "disable-quic", "no-first-run", "disable-sync", "dump-dom"]
+    flags += ["disable-background-networking", "disable-component-update"]
+    flags += [f"user-data-dir={tmp_path / 'profile'}"]
+    flags += ["no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
+    browser = [chromium, *(f"--{flag}" for flag in flags), page.as_uri()]
+    shown = subprocess.run(browser, capture_output=True, text=True, check=True).stdout
+    assert shown.count("<script") == 1
+    assert f"<h1>{SCRIPT}</h1>" in unescape(shown)
+    assert f">{FORMULA}</td>" in shown
+    assert '<button data-save="plans.png">' in shown  # Hidden until the page's own script runs.
+    assert not re.search(r'(src|href)="(?!#|data:)', shown)
+
+
+@pytest.mark.parametrize("form", ["table", "csv", "json", "markdown", "latex"])
+def test_every_table_prints_in_every_format(shop, form):
+    for table in ("spread", "differences", "tornado", "products", "switches", "bundling", "plans"):
+        printed = cli("analyze", table, shop.location, "--format", form)
+        assert "rational" in printed
+        assert form != "csv" or '"=1+1"' not in printed
+    assert "rational" in cli("summary", shop.location, "--format", form)
+
+
+def test_flags_select_and_compare(shop):
+    flags = ["--against", "cost=40", "--where", "cost=0", "--where", f"pull={FORMULA}"]
+    printed = cli(
+        "analyze", "differences", shop.location, *flags, "--metric", "profit_main", "--json"
+    )
+    # The bundle earns 4 × 9; singly the two earn 2 × 9, and 0.75 × 2 × 4 from cross-selling.
+    assert [(each["cost"], each["base"]) for each in json.loads(printed)] == [(0, 24)]
+    with pytest.raises(InputError, match="COLUMN=VALUE"):
+        cli("summary", shop.location, "--where", "cost")
