@@ -40,6 +40,7 @@ TUNED: Options = {
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_root_reduced_cost": False,
+    "mip_find_analytic_centre": False,
     "mip_allow_restart": False,
     "mip_detect_symmetry": False,
     "mip_allow_cut_separation_at_nodes": False,
@@ -146,7 +147,7 @@ def _loaded(matrices: Any, options: Options) -> highspy.Highs:
     if not all(np.isfinite(numbers).all() for numbers in (matrix.data, right_side, costs)):
         raise SolverError("the model holds a number that is not finite")
     sense = np.array([row.bound_type for row in matrices.rows])
-    lower, upper = np.array([each.bounds for each in matrices.columns], dtype=float).T
+    lower, upper = np.array([each.bounds for each in matrices.columns], float).reshape(-1, 2).T
     status = solver.passModel(
         len(costs),
         len(right_side),

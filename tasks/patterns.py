@@ -26,14 +26,17 @@ class Patterns:
         return Pattern(self.shops[row], self.takes_bundle[row])
 
 
-def can_rank_patterns(problem: Problem) -> bool:
-    """Tables grow as 3 to the power of the shoppers, and patterns as 6 to that of the segments."""
+def worth_ranking_patterns(problem: Problem) -> bool:
+    """Tables grow as 3 to the power of the shoppers, and patterns as 6 to that of the segments.
+
+    With few products the ceilings are loose, as they let two groups buy one at two prices.
+    """
+    products = [len(shelf.unit_cost) for shelf in problem.shelves]
     shoppers = max(problem.segments, *(int(shelf.open.sum()) for shelf in problem.shelves))
-    if shoppers > _MOST_SHOPPERS:
+    if shoppers > _MOST_SHOPPERS or 2 * np.mean(products) <= problem.segments + 1:
         return False
-    products = max(len(shelf.unit_cost) for shelf in problem.shelves)
     patterns = math.prod(map(len, _choices_by_segment(problem)))
-    return max(3**shoppers, patterns) * products <= _MOST_CELLS
+    return max(3**shoppers, patterns) * max(products) <= _MOST_CELLS
 
 
 def ranked_patterns(problem: Problem) -> Patterns:

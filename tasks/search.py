@@ -11,7 +11,7 @@ import numpy as np
 from .decisions import Decisions
 from .envy import EnvyModel, ImpossibleError, OutOfTimeError
 from .highs import GAP, NOISE, TUNED, Options, maximise
-from .patterns import can_rank_patterns, ranked_patterns
+from .patterns import ranked_patterns, worth_ranking_patterns
 from .problem import Problem
 from .published import PublishedModel
 from .rational import RationalModel
@@ -25,7 +25,7 @@ FORMULATIONS: dict[Rules, type[EnvyModel]] = {
 }
 
 # A pattern is first searched for plans within this share of its ceiling, then twice as far.
-_FIRST_STEP = 0.03
+_FIRST_STEP = 0.02
 # Beyond this many coefficients a model takes gigabytes, and no proof would come of it.
 _MOST_TERMS = 5_000_000
 
@@ -49,7 +49,7 @@ class Search:
         ceiling = self.problem.profit_ceiling
         if self._can_improve(ceiling):
             full = full_shortlist(self.problem)
-            if can_rank_patterns(self.problem):
+            if worth_ranking_patterns(self.problem):
                 self._pattern_by_pattern(full)
             else:
                 self._all_at_once(full)

@@ -80,9 +80,6 @@ def test_regret_replays_the_overlooking_plan_in_the_true_market():
         ("four-consumers-no-cost", 420, 320),
         ("burger-and-fries", 7.5, None),
         ("cable-survey-30", 1015, None),
-        pytest.param("envy-free-characteristics", 4224.9, None, marks=pytest.mark.slow),
-        pytest.param("envy-free-neighborhood", 13778, None, marks=pytest.mark.slow),
-        pytest.param("envy-free-popularity", 1111.7, None, marks=pytest.mark.slow),
     ],
 )
 def test_outside_optimum(name, main, no_bundling):
@@ -91,3 +88,17 @@ def test_outside_optimum(name, main, no_bundling):
     assert solution.main.profit == pytest.approx(main, abs=0.01)
     if no_bundling is not None:
         assert solution.no_bundling.profit == pytest.approx(no_bundling, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("family", "printed"),
+    [
+        ("neighborhood", "13778"),
+        pytest.param("characteristics", "4224.9", marks=pytest.mark.slow),
+        pytest.param("popularity", "1111.7", marks=pytest.mark.slow),
+    ],
+)
+def test_envy_free_pricing_optimum_to_the_five_digits_given(family, printed):
+    solution = solve(load_market(outside(f"envy-free-{family}.json")))
+    assert solution.status == "optimal"
+    assert f"{solution.main.profit:.5g}" == printed

@@ -1,0 +1,165 @@
+"""The optimum against oracles that reach it another way."""
+
+from itertools import product
+
+import highspy
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from random_markets import changed, table3_market, tiny_markets
+
+from bundlesweep.generators import Market, load_market
+from bundlesweep.tasks import Plan, evaluate, export_model, solve
+from bundlesweep.tasks.highs import maximise
+from bundlesweep.tasks.prepare import prepared
+from bundlesweep.tasks.problem import problem_of
+from bundlesweep.tasks.search import FORMULATIONS
+from bundlesweep.tasks.shortlist import full_shortlist
+from bundlesweep.tasks.transcription import transcribe
+from bundlesweep.tasks.variants import without_cross_selling
+
+RULES = ["rational", "published"]
+LAYOUTS = [(2, 3), (3, 2, 3), (1, 1), (3,), (1, 2, 1), (3, 3)]
+
+
+def variant_markets(market):
+    return {
+        "main": market,
+        "no_bundling": market.model_copy(update={"bundle": None}),
+        "no_cross_selling": changed(market, lambda key, x: 0 if key == "cross_sell" else x),
+    }
+
+
+def every_plan(market, top_value):
+    """With whole values and so few products, some optimal plan has whole prices."""
+    items = [[(each.name, sold.name) for sold in each.products] for each in market.categories]
+    flat = [item for category in items for item in category]
+    picks = product(*([None, *category] for category in items))
+    bundles = [parts for pick in picks if len(parts := tuple(filter(None, pick))) >= 2]
+    for prices in product([None, *range(top_value + 1)], repeat=len(flat)):
+        singles = {item: p for item, p in zip(flat, prices, strict=True) if p is not None}
+        yield Plan(singles)
+        for parts in bundles:
+            for price in range(top_value * len(parts) + 1):
+                yield Plan(singles, parts, price)
+
+
+@settings(max_examples=40)
+@given(tiny_markets([(2, 1), (1, 2), (1, 1), (1, 1, 1), (3,), (1,)], top_value=3))
+def test_rational_optimum_equals_brute_force(market):
+    solution = solve(market)
+    assert solution.status == "optimal"
+    outcomes = [evaluate(market, plan) for plan in every_plan(market, 3)]
+    best = max(outcome.profit for outcome in outcomes)
+    best_singles = max(outcome.profit for outcome in outcomes if not outcome.plan.bundle)
+    assert solution.main.profit == pytest.approx(best, abs=1e-7)
+    assert solution.no_bundling.profit == pytest.approx(best_singles, abs=1e-7)
+    overlooking = solve(variant_markets(market)["no_cross_selling"]).main
+    assert solution.no_cross_selling.profit == pytest.approx(overlooking.profit, abs=1e-7)
+
+
+@settings(max_examples=40)
+@given(tiny_markets(LAYOUTS, top_value=6))
+def test_published_optimum_equals_the_transcription(market):
+    solution = solve(market, "published")
+    assert solution.status == "optimal"
+    for variant, its_market in variant_markets(market).items():
+        expected = maximise(transcribe(its_market)).objective
+        assert solution.variants[variant].profit == pytest.approx(expected, abs=1e-5)
+
+
+def test_the_transcription_gives_the_papers_profits():
+    markets = variant_markets(load_market("paper-example")).values()
+    profits = [maximise(transcribe(market)).objective for market in markets]
+    assert profits == pytest.approx([832.5, 334, 180])
+
+
+def unscreened_optimum(market, rules):
+    problem = problem_of(market, rules)
+    return maximise(FORMULATIONS[rules](problem, full_shortlist(problem)).pyomo).objective
+
+
+@pytest.mark.parametrize("rules", RULES)
+@settings(max_examples=40)
+@given(market=tiny_markets([(3, 3), (3, 2, 3), (4, 4)], top_value=9))
+def test_screening_loses_nothing_on_ties(rules, market):
+    assert solve(market, rules).main.profit == pytest.approx(unscreened_optimum(market, rules))
+
+
+@pytest.mark.parametrize("rules", RULES)
+@pytest.mark.parametrize("shape", ["2seg-4x5x4", "3seg-3x4", "2seg-3x2x2x3"])
+def test_screening_loses_nothing_on_table_3(shape, rules):
+    market = table3_market(shape)
+    solution = solve(market, rules)
+    assert solution.main.profit == pytest.approx(unscreened_optimum(market, rules))
+    expected = unscreened_optimum(without_cross_selling(market), rules)
+    assert solution.no_cross_selling.profit == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("rules", RULES)
+@pytest.mark.parametrize(("money", "volume"), list(product([1e-3, 1, 1e6], repeat=2)))
+def test_units_do_not_matter(rules, money, volume):
+    market = table3_market("2seg-3x4x3", seed=3)
+    factors = {"size": volume, "cross_sell": 1, "fixed_cost": money * volume}
+    expected = solve(market, rules)
+    scaled = solve(changed(market, lambda key, x: x * factors.get(key, money)), rules)
+    assert scaled.status == "optimal"
+    for variant, solved in scaled.variants.items():
+        profit = expected.variants[variant].profit
+        assert solved.profit == pytest.approx(profit * money * volume, rel=1e-9)
+
+
+@pytest.mark.parametrize("rules", RULES)
+@pytest.mark.parametrize("key", ["unit_cost", "fixed_cost"])
+def test_a_prohibitive_cost_only_rules_its_product_out(rules, key):
+    data = load_market("paper-example").model_dump(mode="json")
+    data["categories"][1]["products"][0][key] = 1e17
+    with_product = Market.model_validate(data)
+    del data["categories"][1]["products"][0]
+    expected = solve(Market.model_validate(data), rules).main.profit
+    assert solve(with_product, rules).main.profit == pytest.approx(expected)
+    assert unscreened_optimum(with_product, rules) == pytest.approx(expected)
+
+
+def twins(size, bundle_size):
+    def product_of(values):
+        return [{"name": "it", "unit_cost": 1, "reservation_price": values}]
+
+    categories = [
+        {"name": "first", "size": size, "products": product_of([5, 5, 7])},
+        {"name": "second", "size": size, "products": product_of([4, 4, 1])},
+    ]
+    return Market(segments=["a", "b", "c"], categories=categories, bundle={"size": bundle_size})
+
+
+@pytest.mark.parametrize(("bundle_size", "kept"), [([2, 6, 1], 2), ([5, 1, 1], 3)])
+def test_twins_merge_only_if_their_volumes_are_proportional(bundle_size, kept):
+    market = twins([1, 3, 2], bundle_size)
+    assert prepared(problem_of(market, "rational")).segments == kept
+    assert solve(market).main.profit == pytest.approx(unscreened_optimum(market, "rational"))
+
+
+@pytest.mark.parametrize("rules", RULES)
+def test_an_exported_model_has_the_same_optimum(rules, tmp_path):
+    market = load_market("paper-example")
+    for variant, solved in solve(market, rules).variants.items():
+        path = tmp_path / f"{variant}.mps"
+        export_model(market, path, rules=rules, variant=variant)
+        solver = highspy.Highs()
+        solver.silent()
+        solver.setOptionValue("threads", 1)
+        solver.readModel(str(path))
+        solver.run()
+        assert solver.getInfo().objective_function_value == pytest.approx(solved.profit)
+
+
+@pytest.mark.parametrize("rules", RULES)
+def test_a_market_with_nothing_to_earn(rules, tmp_path):
+    market = changed(load_market("paper-example"), lambda key, x: 0 if "price" in key else x)
+    solution = solve(market, rules)
+    assert solution.status == "optimal"
+    assert np.array_equal([each.size for each in solution.variants.values()], [0, 0, 0])
+    assert (solution.main.profit, solution.main.bound, solution.loss_no_bundling) == (0, 0, None)
+    export_model(market, tmp_path / "empty.mps", rules=rules, variant="no_cross_selling")
+    export_model(without_cross_selling(market), tmp_path / "none.mps", variant="no_bundling")
+    assert "ENDATA" in (tmp_path / "none.mps").read_text()
