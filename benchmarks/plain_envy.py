@@ -41,7 +41,7 @@ def plain_envy_model(market: Market) -> Any:
     require = m.rows.add
 
     def at(variable: Any, *key: int) -> Any:
-        return variable[key] if key in variable else 0
+        return variable[key] if key in variable.index_set() else 0
 
     def units(t: int, c: int) -> Any:
         return sum(at(m.x, t, c, j) + at(m.q, t, c, j) for j in J[c])

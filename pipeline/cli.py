@@ -1,5 +1,6 @@
 """The `bundlesweep` command: joins the subcommands and turns errors into exit codes."""
 
+import io
 import sys
 import warnings
 from importlib.metadata import version
@@ -37,6 +38,9 @@ def _options(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the terminal cannot show must not cost the user the result.
+        sys.stdout.reconfigure(errors="backslashreplace")
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     try:
         app(prog_name="bundlesweep")
