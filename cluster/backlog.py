@@ -8,14 +8,19 @@ from typing import Generic, TypeVar
 
 Item = TypeVar("Item")
 
-BATCH_SECONDS = 1.0
-"""Long enough that Dask's cost for a task vanishes, short enough that a kill loses little."""
-
 _LARGEST_BATCH = 1000
 _BATCHES_PER_THREAD = 2  # one at work and one waiting, so a thread never waits for the driver
 _MEMORY = 200  # about how many of the latest items the pace reflects
-CRASHES_ALLOWED = 2
-HANGS_ALLOWED = 1
+_CRASHES_ALLOWED = 2
+_HANGS_ALLOWED = 1
+
+
+def batch_seconds(threads: int) -> float:
+    """Long enough that Dask's cost for a task vanishes, short enough that a kill loses little.
+
+    On a large cluster batches grow, to spare the driver.
+    """
+    return min(max(1.0, threads / 50), 3.0)
 
 
 @dataclass(frozen=True)
@@ -99,9 +104,9 @@ class Backlog(Generic[Item]):
         culprit = replace(
             batch, items=rest[:1], crashes=batch.crashes + bool(crashed), hangs=batch.hangs + hung
         )
-        if culprit.crashes > CRASHES_ALLOWED:
+        if culprit.crashes > _CRASHES_ALLOWED:
             return self._give_up(f"crashed its process {culprit.crashes} times ({crashed})")
-        if culprit.hangs > HANGS_ALLOWED:
+        if culprit.hangs > _HANGS_ALLOWED:
             return self._give_up(f"was ended at the hard limit {culprit.hangs} times")
         self._retry(culprit)
         return None
@@ -118,7 +123,7 @@ class Backlog(Generic[Item]):
     def _batch_size(self, threads: int) -> int:
         if not self.seconds_each:
             return 1
-        by_time = BATCH_SECONDS / self.seconds_each
+        by_time = batch_seconds(threads) / self.seconds_each
         # Batches shrink towards the end, so that all threads finish together.
         fair_share = self.unfinished / (2 * _BATCHES_PER_THREAD * threads)
         return max(1, int(min(by_time, fair_share, _LARGEST_BATCH)))

@@ -3,7 +3,6 @@
 import json
 import logging
 import re
-import ssl
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -20,7 +19,8 @@ from .errors import ClusterError
 from .pool import Pool
 
 LOOPBACK = "127.0.0.1"
-CLOSE_SECONDS = 5
+_HIGHEST_PORT = 65535
+_CLOSE_SECONDS = 5
 
 # The scheduler shares its cores with the work, and the work is in child processes, where Dask's
 # profiler and monitors do not look.
@@ -98,10 +98,8 @@ def scheduler_pool(scheduler: str, tls: Tls | None, timeout: float) -> Iterator[
     address = scheduler_address(scheduler)
     if tls and "://" not in address:
         address = f"tls://{address}"
-    if tls and not address.startswith(("tls://", "wss://")):
-        raise ClusterError(f"TLS files are given, but {address} is not a tls:// address.")
     with silence_logging_cmgr(logging.CRITICAL):
-        client = _connect(address, _security(tls) if tls else None, timeout)
+        client = _connect(address, _security(address, tls), timeout)
         try:
             yield Pool(client, advice=f"Start some with `dask worker {address}`.")
         finally:
@@ -109,8 +107,9 @@ def scheduler_pool(scheduler: str, tls: Tls | None, timeout: float) -> Iterator[
 
 
 def scheduler_address(scheduler: str) -> str:
-    if "://" in scheduler or re.fullmatch(r"[^/\\]+:\d+", scheduler):
-        return scheduler
+    parts = re.fullmatch(r"(?:(?:tcp|tls|wss?|ucxx?)://)?[^/\\\s]+:(\d+)/?", scheduler)
+    if parts and int(parts[1]) <= _HIGHEST_PORT:
+        return scheduler.removesuffix("/")
     try:
         return str(json.loads(Path(scheduler).read_bytes())["address"])
     except (OSError, ValueError, LookupError, TypeError) as error:
@@ -123,47 +122,52 @@ def scheduler_address(scheduler: str) -> str:
 def dashboard_address(wanted: str) -> str:
     """PORT or HOST:PORT in full. Dask would take a bare port to mean every interface."""
     host, _, port = wanted.rpartition(":")
-    if not port.isdecimal() or int(port) > 65535:
+    if not port.isdecimal() or int(port) > _HIGHEST_PORT:
         raise ValueError(f"must be a port, such as 8787, or HOST:PORT, not {wanted!r}")
     if not find_spec("bokeh"):
         raise ValueError("needs Bokeh: pip install bokeh")
     return f"{host or LOOPBACK}:{port}"
 
 
-def _security(tls: Tls) -> Security:
-    security = Security(
-        require_encryption=True,
-        tls_ca_file=str(tls.ca_file),
-        tls_client_cert=str(tls.cert),
-        tls_client_key=str(tls.key) if tls.key else None,
-    )
+def _security(address: str, tls: Tls | None) -> Security:
+    """Checked here, as a client that fails for these reasons takes a minute to close."""
+    security = Security()  # whatever Dask's own configuration holds
+    if tls:
+        security = Security(
+            require_encryption=True,
+            tls_ca_file=str(tls.ca_file),
+            tls_client_cert=str(tls.cert),
+            tls_client_key=str(tls.key) if tls.key else None,
+        )
     try:
-        security.get_connection_args("client")
-    except (OSError, ssl.SSLError) as error:
+        context = security.get_connection_args("client")["ssl_context"]
+    except OSError as error:
         raise ClusterError(
             f"The TLS files are not a PEM authority, certificate and matching key: {error}"
         ) from error
+    encrypted = address.startswith(("tls://", "wss://"))
+    if encrypted and not context:
+        raise ClusterError(f"{address} needs TLS files: --tls-ca-file, --tls-cert and --tls-key.")
+    if security.require_encryption and not encrypted:
+        raise ClusterError(f"TLS is asked for, but {address} is not a tls:// address.")
     return security
 
 
-def _connect(address: str, security: Security | None, timeout: float) -> Client:
+def _connect(address: str, security: Security, timeout: float) -> Client:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # versions that matter are checked by each worker
             return Client(address, security=security, timeout=timeout, set_as_default=False)
-    except (OSError, RuntimeError, TypeError, ValueError) as error:
-        if address.startswith("tls://") and security is None:
-            advice = "It needs TLS files: an authority, a certificate and its key."
-        else:
-            advice = "Check that it is running, and whether it uses TLS."
+    except (OSError, ValueError) as error:
         raise ClusterError(
-            f"Cannot connect to the scheduler at {address} ({_root_cause(error)}). {advice}"
+            f"Cannot connect to the scheduler at {address} ({_root_cause(error)}). "
+            "Check that it is running, that this is not its dashboard's port, and any TLS files."
         ) from error
 
 
 def _close(resource: Any) -> None:
     with suppress(OSError):  # a lost scheduler cannot be told goodbye
-        resource.close(timeout=CLOSE_SECONDS)
+        resource.close(timeout=_CLOSE_SECONDS)
 
 
 def _root_cause(error: BaseException) -> str:

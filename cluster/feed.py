@@ -14,7 +14,7 @@ import cloudpickle
 from distributed import Future, KilledWorker
 
 from . import remote
-from .backlog import BATCH_SECONDS, Backlog, Batch, Failure
+from .backlog import Backlog, Batch, Failure, batch_seconds
 from .errors import ClusterError
 from .pool import Demand, Pool, Watch, in_background, scheduler_lost
 
@@ -24,8 +24,6 @@ _Reply = futures.Future[dict[str, Any]]
 
 _TICK_SECONDS = 0.2
 _STOP_SECONDS = 3.0
-_BUDGET_SECONDS = 1.5 * BATCH_SECONDS
-"""A batch that proves slower than expected hands back the items it has not begun by then."""
 
 
 @dataclass(frozen=True)
@@ -100,7 +98,9 @@ class Feed(Generic[Item, Result]):
         # runs alone always has it, as its worker will have just been restarted.
         with_setup = self._setups_owed > 0 or batch.runs_alone
         self._setups_owed = max(0, self._setups_owed - 1)
-        arguments = pickle.dumps(batch.items), _BUDGET_SECONDS, self._setup if with_setup else None
+        # A batch that proves slower than expected hands back the items it has not begun by then.
+        budget = 1.5 * batch_seconds(self.threads)
+        arguments = pickle.dumps(batch.items), budget, self._setup if with_setup else None
         try:
             task = self._client.submit(self._run_batch, *arguments, pure=False)
         except Exception as error:

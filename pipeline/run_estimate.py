@@ -11,7 +11,7 @@ from ..outputs.folder import find_folder
 from .run_options import RunOptions
 from .run_progress import Progress, counted
 from .run_study import count_missing, describe_work, feeding, refuse_changes, rows_of
-from .run_work import Row, Task, timing_solver_for
+from .run_work import Finished, Row, Task, timing_solver_for
 from .study import Study
 
 _SAMPLE_SCENARIOS = 20
@@ -31,9 +31,11 @@ def dry_run(study: Study, out: str | None, options: RunOptions, progress: Progre
     """The lines of an estimate. Nothing is stored, and no batch job is submitted."""
     study = options.applied_to(study)
     folder = find_folder(out) if out else None
-    for stored in folder.manifest.studies if folder else []:
+    earlier = folder.manifest.studies if folder else []
+    for stored in earlier:
         refuse_changes(study, str(out), stored)
-    missing = count_missing(study, folder.finished(set(options.retry)) if folder else frozenset())
+    finished: Finished = folder.finished(set(options.retry)) if folder else frozenset()
+    missing = count_missing(study, finished, earlier)
     if not missing:
         return [describe_work(study, missing)]
     if jobs := options.job_settings:

@@ -18,6 +18,7 @@ _REDRAW_SECONDS = 0.5
 _FIRST_LOG_SECONDS = 5
 _SLOWEST_LOG_SECONDS = 300
 _RATE_SAMPLES = 600
+_RATE_UNITS = (("s", 1), ("min", 60), ("h", 3600))
 _FAILURES_SHOWN_IN_FULL = 20
 
 
@@ -107,8 +108,9 @@ class Progress:
             return []
         since, done_then = self._history[0]
         rate = (self.statuses.total() - done_then) / (now - since)
-        shown = f"{rate:,.1f}/s" if rate >= 1 else f"{rate * 60:.2g}/min"
-        return [shown, f"{duration(max(0, self._total - self.statuses.total()) / rate)} left"]
+        unit, length = next((each for each in _RATE_UNITS if rate * each[1] >= 1), _RATE_UNITS[-1])
+        left = max(0, self._total - self.statuses.total()) / rate
+        return [f"{rate * length:,.1f}/{unit}", f"{duration(left)} left"]
 
     def _trouble(self, always: bool = False) -> list[str]:
         failed, unproven = self.statuses["failed"], self.statuses["time_limit"]

@@ -1,9 +1,11 @@
 """The run: feeds a study's missing scenarios to workers, and stores each row that comes back."""
 
+import json
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from itertools import chain, islice
 from typing import Any
 
 from ..cluster.backlog import Failure
@@ -26,33 +28,44 @@ from .run_work import (
 )
 from .study import Study
 
-HOPELESS_AFTER = 20
+Resolved = dict[str, Any]
+
+_LOOKAHEAD = 1000
+_HOPELESS_AFTER = 20
 """A run whose first so many solves all fail is stopped."""
 
 
 def run_study(study: Study, out: str, options: RunOptions, progress: Progress) -> Counter[str]:
     """Solve what `out` lacks, and return the count of its rows by status."""
     study = options.applied_to(study)
+    earlier: list[Resolved] = []
+
+    def check(stored: Resolved) -> None:
+        refuse_changes(study, out, stored)
+        earlier.append(stored)
+
     with Store.open(
         out,
         study=study.resolved(),
         factor_columns=study.factor_columns,
         scenario_count=study.scenario_count,
         run={"options": options.recorded(study), "versions": recorded_versions()},
-        check=partial(refuse_changes, study, out),
+        check=check,
         notify=progress.say,
     ) as store:
         finished = store.finished(retry=set(options.retry))
-        count = count_missing(study, finished)
+        count = count_missing(study, finished, earlier)
         progress.say(describe_work(study, count))
         if count:
             tasks = missing_tasks(study, finished)
-            with feeding(solver_for, study, tasks, count, options, progress) as feed:
+            # The walk past stored rows can take seconds, so it is done before any worker waits.
+            tasks = chain(list(islice(tasks, min(count, _LOOKAHEAD))), tasks)
+            with feeding(solver_for, study, islice(tasks, count), count, options, progress) as feed:
                 _store_results(study, feed, count, store, options, progress)
         return store.counts()
 
 
-def refuse_changes(study: Study, out: str, stored: dict[str, Any]) -> None:
+def refuse_changes(study: Study, out: str, stored: Resolved) -> None:
     if differences := study.differences_from(stored):
         advice = "undo this, or write to another folder"
         raise InputError(
@@ -60,10 +73,11 @@ def refuse_changes(study: Study, out: str, stored: dict[str, Any]) -> None:
         )
 
 
-def count_missing(study: Study, finished: Finished) -> int:
-    """A new study is counted without being walked, so that its size does not delay the start."""
-    if not finished:
-        return study.scenario_count * len(study.rules)
+def count_missing(study: Study, finished: Finished, earlier: Iterable[Resolved]) -> int:
+    """The study is walked only if an earlier one may have stored rows that lie outside it."""
+    same = json.loads(json.dumps(study.resolved()))
+    if all(stored == same for stored in earlier):
+        return study.scenario_count * len(study.rules) - len(finished)
     return sum(1 for _ in missing_tasks(study, finished))
 
 
@@ -132,7 +146,7 @@ def _stop_if_failing(rows: list[Row], so_far: Counter[str], count: int, fail_fas
         return
     if fail_fast:
         raise RunStopped(f"Stopped at the first failure, {describe_failure(failure)}")
-    if HOPELESS_AFTER <= so_far["failed"] == so_far.total() < count:
+    if _HOPELESS_AFTER <= so_far["failed"] == so_far.total() < count:
         raise RunStopped(
             f"Stopped early, as the first {so_far['failed']} solves all failed. "
             f"The last was {describe_failure(failure)}"

@@ -26,6 +26,7 @@ def test_items_are_drawn_only_as_threads_need_them():
 def test_a_batch_holds_about_a_second_of_work():
     assert len(warmed_up(itertools.count(), 10**6, 1 / 64).take(1).items) == 64
     assert len(warmed_up(itertools.count(), 10**6, 30).take(1).items) == 1
+    assert len(warmed_up(itertools.count(), 10**6, 1 / 64).take(1000).items) == 3 * 64
 
 
 def test_batches_shrink_to_single_items_at_the_end():

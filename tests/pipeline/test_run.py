@@ -90,6 +90,9 @@ def test_a_larger_study_solves_only_what_is_new(tmp_path):
     rows = stored_rows(tmp_path / "out")
     assert_undisturbed(rows, larger)
     assert sorted(row["run"] for row in rows) == [1] * 2 + [2] * 10
+    run(tiny_study(tmp_path, 4), tmp_path / "out", workers=1)  # longer, but narrower again
+    added = [row["scenario_id"] for row in stored_rows(tmp_path / "out") if row["run"] == 3]
+    assert added == ["2seg-1x2_r4"]
 
 
 @pytest.mark.parametrize("options", [[], ["--dry-run"]])

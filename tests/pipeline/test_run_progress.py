@@ -1,0 +1,64 @@
+import re
+from types import SimpleNamespace
+
+import pytest
+
+from bundlesweep.cluster.durations import duration
+from bundlesweep.pipeline import run_progress
+from bundlesweep.pipeline.run_estimate import Sample, estimate
+from bundlesweep.pipeline.run_progress import Progress
+
+SOLVED = {"status": "optimal"}
+FAILED = {"status": "failed", "scenario_id": "a_r1", "rules": "rational", "error": "[red]oops"}
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    now = SimpleNamespace(seconds=0.0)
+    fake = SimpleNamespace(monotonic=lambda: now.seconds, strftime=lambda _: "today")
+    monkeypatch.setattr(run_progress, "time", fake)
+    monkeypatch.setenv("TTY_COMPATIBLE", "0")
+    return now
+
+
+def test_a_log_file_gets_few_plain_lines_with_rate_time_left_and_failures(clock, capsys):
+    progress = Progress(shown=True)
+    with progress.tracking(1_000_000):
+        for second in range(1, 10_001):
+            clock.seconds = second
+            progress.advance([SOLVED] * 9 + [FAILED], workers=8)
+    log = capsys.readouterr().err
+    assert "today 50 of 1,000,000 solves, 10.0/s, 28 h left, 5 failed, 8 workers\n" in log
+    assert log.endswith("100,000 of 1,000,000 solves in 2.8 h, 10,000 failed.\n")
+    assert log.count("failed: a_r1 (rational): [red]oops") == 23
+    assert log.count("\n") < 100
+    assert not re.search("[\r\x1b]", log)
+
+
+def test_a_terminal_gets_one_live_line(clock, capsys, monkeypatch):
+    monkeypatch.setenv("TTY_COMPATIBLE", "1")
+    monkeypatch.setenv("TERM", "xterm")
+    progress = Progress(shown=True)
+    with progress.tracking(100):
+        for second in (30, 60, 90):
+            clock.seconds = second
+            progress.advance([SOLVED], workers=1)
+    shown = capsys.readouterr().err
+    assert "3 of 100 solves, 2.0/min, 48 min left, 0 failed, 1 worker" in shown
+    assert shown.count("\n") <= 2
+
+
+@pytest.mark.parametrize(
+    ("seconds", "text"),
+    [(0.0123, "0.012 s"), (59, "59 s"), (600, "10 min"), (9000, "2.5 h"), (864_000, "10 days")],
+)
+def test_durations_read_naturally(seconds, text):
+    assert duration(seconds) == text
+
+
+def test_the_estimate_leaves_out_failures_and_admits_to_an_unfinished_sample():
+    rows = [SOLVED | {"seconds": 1}, SOLVED | {"seconds": 3}, FAILED]
+    whole, cut_short = (estimate(Sample(rows, size, 1), 36_000, 10)[-1] for size in (3, 4))
+    assert whole == "Estimate: about 2.0 h on 10 workers, or 20 h on one core."
+    assert cut_short.startswith("Estimate: more than 2.0 h")
+    assert estimate(Sample([FAILED], 1, 1), 5, 1)[-1].startswith("No estimate")
