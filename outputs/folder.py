@@ -2,9 +2,10 @@
 
 import errno
 import glob
+import os
 import tempfile
 from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -30,6 +31,7 @@ _ATTEMPTS = 100
 _OPEN_FILES = 128
 _DUCKDB_SETTINGS = {
     "memory_limit": "400MB",
+    "threads": str(min(os.cpu_count() or 1, 4)),  # more would not fit in that memory
     "autoinstall_known_extensions": "false",
     "autoload_known_extensions": "false",
     "enable_external_file_cache": "false",
@@ -82,7 +84,9 @@ class Folder:
             database = stack.enter_context(
                 duckdb.connect(config={**_DUCKDB_SETTINGS, "temp_directory": spill})
             )
-            database.execute("SET enable_progress_bar = false")
+            # In a notebook with no ipywidgets the bar is off, and DuckDB refuses the setting.
+            with suppress(duckdb.InvalidInputException):
+                database.execute("SET enable_progress_bar = false")
             if paths:
                 database.read_parquet(paths, hive_partitioning=False).create_view("results")
             else:

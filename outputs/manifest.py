@@ -41,7 +41,9 @@ class Manifest(BaseModel):
     studies: list[dict[str, Any]] = Field(min_length=1)
 
     @model_validator(mode="after")
-    def _runs_name_studies(self) -> Self:
+    def _studies_are_whole(self) -> Self:
+        if not all(study.keys() >= {"name", "rules"} for study in self.studies):
+            raise ValueError("a study lacks its name or rules")
         if not all(0 <= run.study < len(self.studies) for run in self.runs):
             raise ValueError("a run names no study")
         return self

@@ -44,7 +44,11 @@ def number_of(name: str) -> int:
 def encode(batches: Iterable[pa.RecordBatch], schema: pa.Schema) -> bytes:
     """A whole file, with no more than a row group uncompressed at a time."""
     sink = pa.BufferOutputStream()
-    with pq.ParquetWriter(sink, schema, compression="zstd", write_page_checksum=True) as writer:
+    # Dictionaries help to group by labels. On amounts and plans they double the time to write.
+    labels = [field.name for field in schema if field.type == pa.string()]
+    with pq.ParquetWriter(
+        sink, schema, compression="zstd", use_dictionary=labels, write_page_checksum=True
+    ) as writer:
         for group in _row_groups(batches):
             writer.write_table(pa.Table.from_batches(group, schema))
     return bytes(sink.getvalue())

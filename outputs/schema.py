@@ -36,9 +36,5 @@ _TYPES = {
 
 def result_schema(factor_columns: Mapping[str, str]) -> pa.Schema:
     """The scenario's columns, then its factors (each "float", "int" or "str"), then results."""
-    kinds = [
-        *((column.name, column.kind) for column in SCENARIO_COLUMNS),
-        *factor_columns.items(),
-        *((column.name, column.kind) for column in RESULT_COLUMNS),
-    ]
-    return pa.schema([(name, _TYPES[kind]) for name, kind in kinds])
+    kinds = {**SCENARIO_COLUMNS, **factor_columns, **RESULT_COLUMNS}
+    return pa.schema({name: _TYPES[kind] for name, kind in kinds.items()})

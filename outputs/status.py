@@ -104,8 +104,8 @@ class _Tally:
     @classmethod
     def of(cls, rows: pa.Table) -> "_Tally":
         tally = cls()
-        tally.statuses.update(rows["status"].to_pylist())
-        tally.runs.update(rows["run"].to_pylist())
+        tally.statuses.update(_counts(rows["status"]))
+        tally.runs.update(_counts(rows["run"]))
         for row in rows.filter(pc.equal(rows["status"], "failed")).to_pylist():
             error = (row["error"] or "").strip().partition("\n")[0][:_ERROR_LENGTH]
             tally.errors[error] += 1
@@ -117,6 +117,10 @@ class _Tally:
         self.runs.update(other.runs)
         self.errors.update(other.errors)
         self.examples.update(other.examples)
+
+
+def _counts(column: pa.ChunkedArray) -> dict[Any, int]:
+    return {each["values"]: each["counts"] for each in column.value_counts().to_pylist()}
 
 
 def _run_status(run: Run, rows: int, *, live: bool) -> RunStatus:

@@ -1,0 +1,167 @@
+"""Time and memory of the commands on an output of a million synthetic rows.
+
+The rows have a real study's ids and columns. Their plans are those of really solved markets,
+with every amount varied, so that they are as wide and as hard to compress as real ones.
+"""
+
+import json
+import random
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from itertools import cycle, islice
+from pathlib import Path
+from typing import Any
+
+from bundlesweep.outputs.store import FLUSH_ROWS, Store
+from bundlesweep.pipeline import Study, load_study
+from bundlesweep.pipeline.run_work import Row, Task, failed_row, solve_task
+from bundlesweep.tasks.solution import VARIANTS
+
+STUDY = """
+seed = 1
+rules = ["rational"]
+
+[markets]
+generator = "table3"
+replications = {replications}
+shapes = [
+  {{ segments = 2, products = [5, 7, 5] }},
+  {{ segments = 2, products = [10, 15, 10] }},
+  {{ segments = 2, products = [5, 15, 5, 15, 5] }},
+  {{ segments = 3, products = [7, 10, 7] }},
+]
+
+[[factors]]
+name = "cross_sell_strength"
+scale = ["cross_sell", "bundle_cross_sell"]
+levels = [0.25, 0.5, 0.75, 1, 1.25]
+
+[[factors]]
+name = "bundle_cost"
+set = "bundle_fixed_cost"
+levels = [0, 75, 150, 300, 450]
+"""
+SCENARIOS_PER_REPLICATION = 100
+LEFT_TO_SOLVE = 4
+DISTINCT_PLANS = 10_000  # more than a row group holds, so compression finds no repeats
+UNPROVEN_SHARE = 0.002
+MEMORY_TARGET_MB = 1000
+REPORT_TARGET_MB = 5
+
+# A child's peak memory counts from its parent's, so the parent must be a new, small process.
+MEASURE = """
+import json, resource, subprocess, sys, time
+started = time.perf_counter()
+done = subprocess.run(sys.argv[1:], capture_output=True, text=True)
+peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+megabytes = peak * (1 if sys.platform == "darwin" else 1024) / 1e6
+print(json.dumps([time.perf_counter() - started, megabytes, done.returncode, done.stderr]))
+"""
+
+
+def main(quick: bool = False) -> None:
+    rows = 100_000 if quick else 1_000_000
+    with tempfile.TemporaryDirectory() as folder:
+        study_file, out = Path(folder, "large.toml"), Path(folder, "out")
+        study_file.write_text(STUDY.format(replications=rows // SCENARIOS_PER_REPLICATION))
+        study = load_study(study_file)
+        _write_output(study, out)
+        print("\n| Command | Seconds | Peak memory, MB | Target, MB |\n|---|--:|--:|--:|")
+        resume = f"`run`: resume, solve the last {LEFT_TO_SOLVE} and summarise"
+        _measure(resume, "run", study_file, "--out", out, "--workers", 1, expected_code=1)
+        if _rows_stored(out) != rows:
+            raise RuntimeError("the resumed run did not complete the output")
+        _measure("`summary`", "summary", out)
+        _measure("`status`", "status", out)
+        _measure("`show`", "show", out, study.sample(1)[0].id)
+        _measure("`report`", "report", out)
+        size = (out / "report.html").stat().st_size / 1e6
+        print(f"\nThe report takes {size:.2f} MB; the target is under {REPORT_TARGET_MB} MB.")
+
+
+def _write_output(study: Study, out: Path) -> None:
+    rows = islice(_synthetic_rows(study), study.scenario_count - LEFT_TO_SOLVE)
+    pauses = []
+    with Store.open(
+        out,
+        study=study.resolved(),
+        factor_columns=study.factor_columns,
+        scenario_count=study.scenario_count,
+        run={},
+        check=lambda stored: None,
+    ) as store:
+        while batch := list(islice(rows, FLUSH_ROWS)):
+            started = time.perf_counter()
+            store.add(batch)
+            store.flush()
+            store.tick()
+            pauses.append(time.perf_counter() - started)
+        stored = store.counts().total()
+    sizes = [path.stat().st_size for path in (out / "results").iterdir()]
+    print("| Rows written | Flushes | Files left | MB | Rows a second | Longest pause, s |")
+    print("|--:|--:|--:|--:|--:|--:|")
+    print(
+        f"| {stored:,} | {len(pauses):,} | {len(sizes)} | {sum(sizes) / 1e6:,.0f} "
+        f"| {stored / sum(pauses):,.0f} | {max(pauses):.2f} |"
+    )
+
+
+def _synthetic_rows(study: Study) -> Iterator[Row]:
+    rng = random.Random(1)
+    first_replication = islice(study.scenarios(), SCENARIOS_PER_REPLICATION)
+    solved = [solve_task(study, Task(scenario, "rational")) for scenario in first_replication]
+    plans = [_varied(row, rng) for row in islice(cycle(solved), DISTINCT_PLANS)]
+    for scenario, plan in zip(study.scenarios(), cycle(plans)):
+        luck = rng.random()
+        if luck < UNPROVEN_SHARE / 2:
+            yield failed_row(study, Task(scenario, "rational"), "its worker was lost")
+            continue
+        status = "time_limit" if luck < UNPROVEN_SHARE else "optimal"
+        yield {
+            **plan,
+            **scenario.columns,
+            "scenario_id": scenario.id,
+            "status": status,
+            "status_main": status,
+        }
+
+
+def _varied(row: Row, rng: random.Random) -> Row:
+    money, volume = rng.uniform(0.8, 1.2), rng.uniform(0.8, 1.2)
+    varied: dict[str, Any] = {
+        name: value * rng.uniform(0.9, 1.1) if isinstance(value, float) else value
+        for name, value in row.items()
+    }
+    for variant in VARIANTS:
+        varied[f"products_{variant}"] = [
+            {
+                **sold,
+                "price": sold["price"] and sold["price"] * money,
+                "demand": sold["demand"] * volume,
+            }
+            for sold in row[f"products_{variant}"]
+        ]
+        varied[f"purchases_{variant}"] = [
+            {**bought, "volume": bought["volume"] * volume}
+            for bought in row[f"purchases_{variant}"]
+        ]
+    return varied
+
+
+def _command(*arguments: object) -> list[str]:
+    return [str(Path(sys.executable).with_name("bundlesweep")), *map(str, arguments)]
+
+
+def _measure(label: str, *arguments: object, expected_code: int = 0) -> None:
+    measured = subprocess.check_output([sys.executable, "-c", MEASURE, *_command(*arguments)])
+    seconds, megabytes, code, messages = json.loads(measured)
+    if code != expected_code or "Traceback" in messages:
+        raise RuntimeError(f"{label} ended with code {code}:\n{messages}")
+    print(f"| {label} | {seconds:.1f} | {megabytes:,.0f} | < {MEMORY_TARGET_MB:,} |", flush=True)
+
+
+def _rows_stored(out: Path) -> int:
+    return int(json.loads(subprocess.check_output(_command("status", out, "--json")))["done"])
