@@ -10,13 +10,13 @@ from .market import Market
 from .market_table import market_rows, read_market_table
 from .numbers import written
 from .sheets import csv_bytes, workbook_bytes
-from .text import FilePath, read_document, write_bytes
+from .text import FilePath, full_path, read_document, write_bytes
 from .validation import nearest, validated
 
 _SHIPPED = Path(__file__).with_name("markets")
-# The last two are listed so that they get a message, and are not passed over in a folder.
-TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
-DOCUMENT_SUFFIXES = (".json", ".toml")
+# The last three are listed so that they get a message, and are not passed over in a folder.
+_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
+_DOCUMENT_SUFFIXES = (".json", ".toml")
 
 
 def load_market(source: FilePath) -> Market:
@@ -30,7 +30,7 @@ def load_market(source: FilePath) -> Market:
 def load_markets(folder: FilePath) -> dict[str, Market]:
     """Every market in a folder, by its file's name less the extension, in order of name."""
     try:
-        paths = sorted(filter(_is_market_file, Path(folder).expanduser().iterdir()))
+        paths = sorted(filter(_is_market_file, full_path(folder).iterdir()))
     except OSError as error:
         raise InputError(str(folder), f"the folder cannot be read: {error.strerror}") from None
     by_name = {path.stem: path for path in paths}
@@ -75,19 +75,19 @@ def check_destination(path: FilePath, *, overwrite: bool) -> None:
 
 def is_table_file(path: FilePath) -> bool:
     # Excel gives .txt to its tab-separated forms.
-    return Path(path).suffix.lower() in (*TABLE_SUFFIXES, ".txt")
+    return Path(path).suffix.lower() in (*_TABLE_SUFFIXES, ".txt")
 
 
 def _is_file(path: FilePath) -> bool:
     try:
-        return Path(path).expanduser().is_file()
+        return full_path(path).is_file()
     except OSError:
         return False
 
 
 def _is_market_file(path: Path) -> bool:
     is_hidden = path.name.startswith((".", "~$"))  # the second is Excel's lock file
-    return not is_hidden and path.suffix.lower() in TABLE_SUFFIXES + DOCUMENT_SUFFIXES
+    return not is_hidden and path.suffix.lower() in _TABLE_SUFFIXES + _DOCUMENT_SUFFIXES
 
 
 def _located(source: FilePath) -> FilePath:

@@ -8,6 +8,7 @@ from typing import Literal
 
 DecimalMark = Literal[".", ","]
 
+_MARKS: tuple[DecimalMark, ...] = (".", ",")
 _CURRENCY_WORDS = (
     "AED ARS AUD BRL CAD CHF CLP CNY COP CZK DKK EGP EUR GBP HKD HUF IDR ILS INR IRR JPY KRW MXN "
     "MYR NGN NOK NZD PHP PLN RMB RON RUB SAR SEK SGD THB TRY TWD UAH USD VND ZAR "
@@ -21,6 +22,7 @@ _WRITTEN = re.compile(
     rf" ?(?:(?P<percent>%)|(?P<after>{_CURRENCY}))?",
     re.IGNORECASE,
 )
+_SIMPLE = re.compile(r"[0-9]{1,20}(?:\.(?:[0-9]{1,2}|[0-9]{4,20}))?")
 # Groups of three, or the Indian two-then-three.
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,' ])(?:(?:[0-9]{3}\1)*|(?:[0-9]{2}\1)*)[0-9]{3}")
 # Full-width forms and typeset signs. NFKC would also turn a footnote's ² into a digit.
@@ -80,16 +82,15 @@ def shown(value: object) -> str:
 
 def _readings(text: str) -> dict[DecimalMark, float]:
     """What the text means under each decimal mark that it is well formed for."""
-    if text.isascii() and text.isdigit() and len(text) <= _LONGEST:  # most cells, so kept quick
-        return {".": float(text), ",": float(text)}
+    if _SIMPLE.fullmatch(text):  # most cells, so kept quick
+        return {".": float(text)} if "." in text else dict.fromkeys(_MARKS, float(text))
     plain = " ".join(text.translate(_PLAIN).split())
     match = _WRITTEN.fullmatch(plain) if len(plain) <= _LONGEST else None
     if not match:
         return {}
     sign = "-" if "-" in (match["sign"], match["late_sign"]) else ""
     readings: dict[DecimalMark, float] = {}
-    marks: tuple[DecimalMark, ...] = (".", ",")
-    for mark in marks:
+    for mark in _MARKS:
         whole, _, fraction = match["digits"].partition(mark)
         if _GROUPED.fullmatch(whole):
             whole = re.sub(r"\D", "", whole)

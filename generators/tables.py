@@ -44,6 +44,7 @@ def is_total(text: str) -> bool:
     return keyword(text) in _TOTALS
 
 
+@lru_cache(maxsize=16_384)
 def is_number(cell: Cell) -> bool:
     try:
         return not isinstance(cell, str) or math.isfinite(read_number(cell, "."))
@@ -185,8 +186,12 @@ class Table:
 def read_table(path: FilePath, required: Sequence[Sequence[str]]) -> Table:
     """The table that has the required columns. Each is given as the titles it may go by."""
 
+    has_number_title = any(is_number(title) for titles in required for title in titles)
+
     def missing(cells: Sequence[Cell]) -> list[str]:
-        spellings = _spellings([_text(cell) for cell in cells])
+        # In a wide table nearly every cell is a number, which few titles are.
+        kept = (cell for cell in set(cells) if has_number_title or not is_number(cell))
+        spellings = _spellings([_text(cell) for cell in kept])
         return [
             titles[-1]
             for titles in required

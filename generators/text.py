@@ -27,10 +27,15 @@ _SYNTAX_HINTS = {
 }
 
 
+def full_path(path: FilePath) -> Path:
+    """With `~/` as the home folder. Other names that start with `~` are left alone."""
+    return Path(path).expanduser() if Path(path).parts[:1] == ("~",) else Path(path)
+
+
 def read_bytes(path: FilePath) -> bytes:
     too_large = InputError(str(path), f"the file is over the limit of {MAX_FILE_BYTES // 10**6} MB")
     try:
-        with Path(path).expanduser().open("rb") as file:
+        with full_path(path).open("rb") as file:
             size = os.fstat(file.fileno()).st_size
             if size > MAX_FILE_BYTES:
                 raise too_large
@@ -46,7 +51,7 @@ def read_bytes(path: FilePath) -> bytes:
 
 def write_bytes(path: FilePath, content: bytes) -> None:
     """Write a whole file, or leave what was there."""
-    target = Path(path).expanduser().resolve()
+    target = full_path(path).resolve()
     draft = target.with_name(f".{os.getpid()}.bundlesweep-draft")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)

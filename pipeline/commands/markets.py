@@ -30,6 +30,7 @@ from ..plan_files import load_plan, plan_from
 app = typer.Typer()
 
 _COMPARISON_SECONDS = 15.0
+_SLOW_FROM_SEGMENTS = 10
 
 
 def _positive(seconds: float | None) -> float | None:
@@ -63,6 +64,9 @@ def solve(
     has_failed = False
     loaded = load_each(markets, "the input")
     for index, (source, market) in enumerate(zip(markets, loaded, strict=True)):
+        if time_limit is None and len(market.segments) >= _SLOW_FROM_SEGMENTS:
+            advice = "a proof may take very long; --time-limit S gives the best plan found by then"
+            print(f"{source}: with {len(market.segments):,} segments {advice}", file=sys.stderr)
         with Console(stderr=True).status(Text(f"Solving {source} ({_size(market)})")):
             solution = tasks.solve(market, rules, time_limit=time_limit)
         has_failed |= solution.status == "failed"

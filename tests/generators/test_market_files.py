@@ -238,6 +238,14 @@ def test_a_file_is_replaced_only_on_request(tmp_path):
     assert list(tmp_path.iterdir()) == [path]
 
 
+def test_only_a_lone_tilde_is_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    save_market(CAFE, "~/cafe.json")
+    assert load_market("~/cafe.json") == load_market(tmp_path / "cafe.json") == CAFE
+    with pytest.raises(InputError, match="no such file"):
+        load_market("~$cafe.xlsx")
+
+
 def test_a_folder_gives_its_markets_in_order_or_all_their_problems(tmp_path):
     save_market(CAFE, tmp_path / "b.XLSX")
     save_market(CAFE, tmp_path / "a.toml")
