@@ -22,9 +22,11 @@ def storage_at(location: Location) -> Storage:
         raise StoreError(
             text, f"{url[1]}:// is not supported; give a folder or s3://BUCKET/PREFIX."
         )
+    bucket, _, prefix = url[2].partition("/")
+    if not re.fullmatch(r"[A-Za-z0-9._-]{1,255}", bucket):
+        raise StoreError(text, f"{bucket!r} is not a bucket's name; write s3://BUCKET/PREFIX.")
     try:
         from .s3 import S3Storage
     except ModuleNotFoundError as error:
         raise StoreError(text, "S3 needs boto3; install it with `pip install boto3`.") from error
-    bucket, _, prefix = url[2].partition("/")
     return S3Storage(bucket, prefix.strip("/"))

@@ -143,7 +143,10 @@ def test_death_in_the_middle_of_writing_a_file(write, original, tmp_path, size):
     check_next_run_recovers(out)
 
 
-@pytest.mark.parametrize(("fault", "atomic"), [("interrupt", False), ("no space", True)])
+@pytest.mark.parametrize(
+    ("fault", "atomic"),
+    [("interrupt", False), pytest.param("no space", True, marks=pytest.mark.slow)],
+)
 def test_a_passing_fault_at_every_step_loses_no_row_added(write, original, tmp_path, fault, atomic):
     for step in count(1):
         out = copy(original, tmp_path / str(step), atomic=atomic)

@@ -214,6 +214,13 @@ def test_a_missing_bucket_is_named(s3_bucket):  # noqa: F811
         resume(f"{s3_bucket}-typo/out")
 
 
+@pytest.mark.usefixtures("s3_bucket")
+@pytest.mark.parametrize("location", ["s3://", "s3://my bucket/out"])
+def test_a_malformed_bucket_name_is_refused(location):
+    with pytest.raises(StoreError, match="not a bucket's name; write s3://BUCKET/PREFIX"):
+        resume(location)
+
+
 def test_s3_prefixes_that_begin_alike_are_separate_outputs(s3_bucket):  # noqa: F811
     fill(f"{s3_bucket}/deep/out-2")
     resume(f"{s3_bucket}/deep/out/")

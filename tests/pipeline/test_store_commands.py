@@ -3,11 +3,13 @@ import shutil
 
 import highspy
 import pytest
+from s3_server import s3_bucket, s3_endpoint  # noqa: F401
 from store_support import open_store, row
 from support import command
 from typer.testing import CliRunner
 
 from bundlesweep.generators import InputError, load_market
+from bundlesweep.outputs.storage import storage_at
 from bundlesweep.outputs.store import Store
 from bundlesweep.pipeline import load_study
 from bundlesweep.pipeline.cli import app
@@ -181,3 +183,12 @@ def test_a_damaged_output_is_refused_then_repaired(out, study_file, tmp_path):
     assert "holds 2 sound rows" in said
     assert "2 of 8 rows" in run("status", out)
     assert run("repair", out).startswith("Nothing is damaged")
+
+
+def test_the_commands_work_on_s3(out, s3_bucket):  # noqa: F811
+    bucket = storage_at(s3_bucket)
+    for path in (out / "manifest.json", *(out / "results").iterdir()):
+        bucket.write(path.relative_to(out).as_posix(), path.read_bytes())
+    assert "Wrote manifest.backup.json again" in run("repair", s3_bucket)
+    assert run("status", s3_bucket) == run("status", out)
+    assert run("show", s3_bucket, SOLVED) == run("show", out, SOLVED)
