@@ -3,6 +3,7 @@
 import heapq
 import math
 import time
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -10,13 +11,13 @@ import numpy as np
 
 from .decisions import Decisions
 from .envy import EnvyModel, ImpossibleError, OutOfTimeError
-from .highs import GAP, NOISE, TUNED, Options, maximise
+from .highs import GAP, NOISE, TUNED, maximise
 from .patterns import ranked_patterns, worth_ranking_patterns
 from .problem import Problem
 from .published import PublishedModel
 from .rational import RationalModel
 from .screen import Screen
-from .shortlist import Shortlist, full_shortlist
+from .shortlist import Shortlist, full_shortlist, narrowed
 from .solution import Rules
 
 FORMULATIONS: dict[Rules, type[EnvyModel]] = {
@@ -26,6 +27,8 @@ FORMULATIONS: dict[Rules, type[EnvyModel]] = {
 
 # A pattern is first searched for plans within this share of its ceiling, then twice as far.
 _FIRST_STEP = 0.02
+# With this many segments the search is long, and HiGHS's own defaults are the faster.
+_LONG_SEARCH_SEGMENTS = 30
 # Beyond this many coefficients a model takes gigabytes, and no proof would come of it.
 _MOST_TERMS = 5_000_000
 
@@ -57,6 +60,16 @@ class Search:
             self.bound = ceiling
         self.bound = max(min(self.bound, ceiling), self.profit)
 
+    def try_products(self, products: Collection[tuple[int, int]], deadline: float) -> None:
+        """Seek a starting plan among a few products, as (category, product). It proves nothing."""
+        shortlist = narrowed(full_shortlist(self.problem), products)
+        if (
+            not worth_ranking_patterns(self.problem)
+            and _terms(self.problem, shortlist) <= _MOST_TERMS
+        ):
+            self._solve(shortlist, deadline)
+        self.finished = True
+
     def _can_improve(self, ceiling: float) -> bool:
         return ceiling > self.profit + GAP / 2 * self.profit + NOISE / 2
 
@@ -76,7 +89,7 @@ class Search:
                 heapq.heappush(queue, (-min(ceiling, screen(row).ceiling), row, _FIRST_STEP))
                 continue
             target = ceiling * (1 - step) if ceiling * (1 - 2 * step) > self.profit else self.profit
-            bound = self._solve(screen(row).shortlist(target - NOISE, full), TUNED)
+            bound = self._solve(screen(row).shortlist(target - NOISE, full), self.deadline)
             self.bound = max(self.bound, min(bound, ceiling))
             heapq.heappush(queue, (-target, row, 2 * step))
         if queue:
@@ -86,14 +99,14 @@ class Search:
         if _terms(self.problem, full) > _MOST_TERMS:
             self.finished, self.bound = False, math.inf
         else:
-            self.bound = self._solve(full, TUNED)
+            self.bound = self._solve(full, self.deadline)
 
-    def _solve(self, shortlist: Shortlist, options: Options) -> float:
+    def _solve(self, shortlist: Shortlist, deadline: float) -> float:
         """Keep the shortlist's best plan if it is an improvement; return its bound."""
         now = time.monotonic()
         try:
             # Compiling takes as long as building, and cannot be stopped.
-            build_by = now + (self.deadline - now) / 3
+            build_by = now + (deadline - now) / 3
             model = FORMULATIONS[self.problem.rules](self.problem, shortlist, build_by)
             model.require_a_bundle()
         except ImpossibleError:
@@ -101,7 +114,8 @@ class Search:
         except OutOfTimeError:
             self.finished = False
             return math.inf
-        answer = maximise(model.pyomo, cutoff=self.profit, deadline=self.deadline, options=options)
+        options = TUNED if self.problem.segments < _LONG_SEARCH_SEGMENTS else {}
+        answer = maximise(model.pyomo, cutoff=self.profit, deadline=deadline, options=options)
         if answer.objective is not None and answer.objective > self.profit + NOISE / 2:
             self.profit, self.found = answer.objective, model.read()
         self.finished = answer.finished

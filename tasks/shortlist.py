@@ -1,5 +1,6 @@
 """The decisions that a model is built over: all those that a better plan could contain."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,4 +48,13 @@ def full_shortlist(problem: Problem) -> Shortlist:
             possible = possible & (shelf.value > floor)
         may_be_bundled = np.full(len(floor), problem.bundle is not None)
         shelves.append(ShelfShortlist(np.where(possible, floor, np.inf), may_be_bundled))
+    return Shortlist(tuple(shelves))
+
+
+def narrowed(shortlist: Shortlist, products: Collection[tuple[int, int]]) -> Shortlist:
+    shelves = []
+    for index, shelf in enumerate(shortlist.shelves):
+        kept = np.array([(index, j) in products for j in range(len(shelf.may_be_bundled))])
+        floor = np.where(kept, shelf.price_floor, np.inf)
+        shelves.append(ShelfShortlist(floor, shelf.may_be_bundled & kept))
     return Shortlist(tuple(shelves))

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from ..generators import Market
-from .decisions import checked_outcome
+from .decisions import Decisions, checked_outcome
 from .equations import BrokenEquationError
 from .heuristic import heuristic_plan
 from .highs import GAP, NOISE, SolverError
@@ -117,9 +117,14 @@ def _improve(market: Market, problem: Problem, best: _Best, deadline: float) -> 
     """Search one problem for a better plan, and extend the bound to cover it."""
     best = replace(best, noise=NOISE * problem.profit_unit)
     large = problem.segments >= _HEURISTIC_FROM_SEGMENTS
-    if large:
-        best = best.or_better(_guess(market, problem, (time.monotonic() + deadline) / 2))
+    halfway = (time.monotonic() + deadline) / 2
+    guess = _guess(problem, halfway) if large else None
+    if guess:
+        best = best.or_better(checked_outcome(market, problem, guess))
     search = Search(problem, best.outcome.profit / problem.profit_unit, deadline)
+    if guess and problem.bundle and problem.rules == "published":
+        # The heuristic finds no bundle under these rules, so HiGHS adds one to its products.
+        search.try_products(guess.prices, halfway)
     search.run()
     bound = search.bound * problem.profit_unit
     if search.found:
@@ -131,10 +136,9 @@ def _improve(market: Market, problem: Problem, best: _Best, deadline: float) -> 
     if search.finished and bound > best.outcome.profit + best.tolerance():
         raise CheckError(f"the search ended with its bound at {bound:.10g}, above its profit")
     if not search.finished and not large:
-        best = best.or_better(_guess(market, problem, deadline))
+        best = best.or_better(checked_outcome(market, problem, _guess(problem, deadline)))
     return replace(best, bound=max(best.bound, bound))
 
 
-def _guess(market: Market, problem: Problem, deadline: float) -> Outcome:
-    deadline = max(deadline, time.monotonic() + _GRACE_SECONDS)
-    return checked_outcome(market, problem, heuristic_plan(problem, deadline))
+def _guess(problem: Problem, deadline: float) -> Decisions:
+    return heuristic_plan(problem, max(deadline, time.monotonic() + _GRACE_SECONDS))
