@@ -1,6 +1,6 @@
 """What a report is made of, before it is HTML."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -16,13 +16,15 @@ MAX_TABLE_ROWS = 60
 OUTCOMES = [METRICS[name] for name in ("profit_main", "loss_no_bundling", "loss_no_cross_selling")]
 OUTCOME_NAMES = [metric.name for metric in OUTCOMES]
 
+Panel = alt.Chart | alt.LayerChart
+
 
 @dataclass(frozen=True)
 class Chart:
     name: str
     """The stem of its exported files."""
     title: str
-    panels: list[alt.Chart | alt.LayerChart]
+    panels: Sequence[Panel]
     caption: str = ""
     columns: int = 3
     own_colour_scales: bool = False
@@ -97,6 +99,8 @@ def amount(value: float, metric: str, *, change: bool = False) -> str:
 def interval(low: float, high: float, metric: str) -> str:
     if pd.isna(low):
         return ""
+    if high - low <= 1e-9 * max(abs(high), 1):
+        return "the same in every draw"
     decimals = 1 if METRICS[metric].unit.startswith("%") else decimals_for([low, high])
     return f"95% interval {number(low, decimals)} to {number(high, decimals)}"
 

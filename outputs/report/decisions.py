@@ -1,7 +1,6 @@
 """What to carry and bundle, and where that changes."""
 
 from string import ascii_uppercase
-from typing import Any
 
 import pandas as pd
 
@@ -22,12 +21,6 @@ _MOST_NAMED = 20
 def _has_real_products(rows: Rows) -> bool:
     """Table 3 draws every product afresh, so its names mean nothing from draw to draw."""
     return rows.design.markets.get("generator") != "table3"
-
-
-def _tables(frame: pd.DataFrame, headings: dict[str, str]) -> list[Table]:
-    if "market" in frame and frame["market"].nunique() == 1:
-        frame = frame.drop(columns="market")
-    return readable_tables(frame, **headings)
 
 
 def bundling(rows: Rows) -> Section:
@@ -65,7 +58,7 @@ def bundling(rows: Rows) -> Section:
         else:
             verdict += " So the rules describe these scenarios, but do not predict others."
         shown = part.drop(columns=["accuracy", "baseline"]).round(1)
-        section.add(*_tables(shown, headings), verdict)
+        section.add(*readable_tables(shown, **headings), verdict)
     return section
 
 
@@ -90,7 +83,7 @@ def switching(rows: Rows) -> Section:
         "held fixed, and count how often the plan differs."
     )
     headings = {"from_level": "from", "to_level": "to", "change": "commonest change"}
-    section.add(*_tables(frame if named else frame.drop(columns="change"), headings))
+    section.add(*readable_tables(frame if named else frame.drop(columns="change"), **headings))
     return section
 
 
@@ -125,7 +118,7 @@ def _plan_maps(rows: Rows) -> list[Chart | Table]:
     commonest = cells["hash"].value_counts(sort=False).sort_values(ascending=False, kind="stable")
     letters = {plan: _letter(at) for at, plan in enumerate(commonest.index)}
     cells, x, y = on_axes(rows, cells.assign(plan=cells["hash"].map(letters)), pair)
-    maps: list[Any] = [
+    maps = [
         panels.plan_map(part, x, y, list(letters.values())).properties(title=f"{rules} rules")
         for rules, part in by_rules(cells)
     ]
@@ -162,7 +155,9 @@ def assortment(rows: Rows) -> Section:
     section.add(
         "The share of the best plans that carry and bundle each product. A product's prices and "
         "units are for its sales outside the bundle, in the plans that carry it.",
-        *_tables(frame[frame["carried"] > 0].round({"carried": 1, "bundled": 1}), headings),
+        *readable_tables(
+            frame[frame["carried"] > 0].round({"carried": 1, "bundled": 1}), **headings
+        ),
     )
     idle = frame.groupby(["market", "category", "product"], sort=False)["carried"].max() == 0
     if names := [f"{product} ({category})" for _, category, product in idle.index[idle]]:

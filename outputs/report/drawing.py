@@ -25,7 +25,6 @@ _STYLE = {
         "tickColor": "#9aa5b1",
     },
     "axisQuantitative": {"tickCount": 5},
-    "axisXDiscrete": {"labelAngle": 0, "labelOverlap": True, "labelSeparation": 4},
     "legend": {"orient": "top", "labelFontSize": 11, "symbolOpacity": 1},
     "aria": False,
 }
@@ -33,7 +32,7 @@ _STYLE = {
 
 def to_svg(chart: Chart) -> str:
     whole = alt.ConcatChart(
-        concat=chart.panels,
+        concat=list(chart.panels),
         columns=chart.columns,
         spacing=26,
         title=alt.Title(chart.title, fontSize=15, offset=12, frame="bounds"),

@@ -15,6 +15,7 @@ from .content import (
     OUTCOMES,
     Chart,
     Details,
+    Panel,
     Section,
     amount,
     by_rules,
@@ -36,7 +37,7 @@ def _whiskers(frame: pd.DataFrame) -> str:
 
 def _bar_panels(
     frame: pd.DataFrame, colours: dict[str, str], title: Callable[[Metric], list[str]]
-) -> list[Any]:
+) -> list[Panel]:
     """A panel for each outcome that has figures, all with the same labels."""
     labels = list(frame["label"].unique()[:_MOST_BARS])
     frame = frame[frame["label"].isin(labels) & frame["mean"].notna()]
@@ -121,6 +122,7 @@ def _widest_swing(ends: pd.DataFrame, metric: str) -> str:
     moves = [
         f"at {end['level']} it {'rises' if end['effect'] > 0 else 'falls'} by "
         + amount(abs(end["effect"]), metric, change=True)
+        + (" (which may be chance)" if end["low"] < 0 < end["high"] else "")
         for end in ends[ends["factor"] == factor].to_dict("records")
     ]
     return f"From the base, {factor} moves the {METRICS[metric].label} most: {in_words(moves)}."

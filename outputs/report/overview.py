@@ -18,6 +18,7 @@ from .content import (
     OUTCOMES,
     Chart,
     Details,
+    Panel,
     Section,
     amount,
     by_rules,
@@ -123,7 +124,9 @@ def means(rows: Rows) -> Section:
         for m in OUTCOMES
     ]
     caption = "Whiskers are 95% intervals." if groups["profit_main_low"].notna().any() else ""
-    section.add(Chart("means", f"Profit and losses by {' and '.join(keys)}", charts, caption))
+    section.add(
+        Chart("means", f"Profit and losses by {' and '.join(keys.columns)}", charts, caption)
+    )
     return section
 
 
@@ -140,7 +143,7 @@ def distributions(rows: Rows) -> Section:
     return section
 
 
-def _histograms(rows: Rows, spreads: pd.DataFrame, names: tuple[str, ...]) -> list[Any]:
+def _histograms(rows: Rows, spreads: pd.DataFrame, names: tuple[str, ...]) -> list[Panel]:
     """A row of panels for each rule set, all on the same bins."""
     spreads = spreads[spreads["metric"].isin(names)]
     if spreads.empty:

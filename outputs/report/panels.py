@@ -20,7 +20,7 @@ Colours = Mapping[str, str]
 def _chart(frame: pd.DataFrame, *columns: str) -> alt.Chart:
     # As JSON text, which Altair neither copies row by row nor hands to a notebook's transformers.
     values = frame[list(columns)].to_json(orient="records", double_precision=15)
-    return alt.Chart(alt.InlineData(values=values, format=alt.DataFormat(type="json")))
+    return alt.Chart(alt.InlineData(values=values, format={"type": "json"}))
 
 
 def axis_title(metric: Metric, *, change: bool = False) -> list[str]:
@@ -37,6 +37,12 @@ def _colour(colours: Colours) -> alt.Color:
 def _labels(labels: Sequence[str], *, shown: bool = True) -> alt.Y:
     axis = alt.Axis(labels=shown, ticks=False, domain=False, labelPadding=8)
     return alt.Y("label:N", scale=alt.Scale(domain=list(labels)), axis=axis, title=None)
+
+
+def _levels_axis(title: list[str], labels: Sequence[str]) -> alt.X:
+    crowded = 7 * len(labels) * max(map(len, labels), default=0) > _WIDTH
+    axis = alt.Axis(labelAngle=-40 if crowded else 0, labelLimit=140, labelOverlap=len(labels) > 20)
+    return alt.X("x:O", title=title, scale=alt.Scale(domain=list(labels)), axis=axis)
 
 
 def bars(
@@ -71,16 +77,15 @@ def bars(
 
 def tornado(ends: pd.DataFrame, title: list[str], colours: Colours) -> alt.LayerChart:
     """For each `label`, a bar from the base to each `effect`, marked with its `level`."""
-    ends = ends.assign(
-        level="at " + ends["level"],
-        tip=ends[["effect", "high"]]
-        .max(axis=1)
-        .where(ends["effect"] > 0, ends[["effect", "low"]].min(axis=1)),
-    )
+    spans = ends.assign(
+        left=ends[["effect", "low"]].min(axis=1), right=ends[["effect", "high"]].max(axis=1)
+    ).groupby("label")
+    tips = spans["right"].transform("max").where(ends["effect"] > 0, spans["left"].transform("min"))
+    ends = ends.assign(level="at " + ends["level"], tip=tips)
     labels = list(ends["label"].unique())
     base = _chart(ends, "label", "series", "effect", "low", "high", "level", "tip")
     base = base.encode(y=_labels(labels))
-    reach = 1.3 * ends["tip"].abs().max()
+    reach = 1.3 * ends[["effect", "low", "high"]].abs().max().max()
     x = alt.X("effect:Q", title=" ".join(title), scale=alt.Scale(domain=[-reach, reach]))
     marks = []
     for side, align, sign in (("datum.effect > 0", "left", 1), ("datum.effect < 0", "right", -1)):
@@ -117,7 +122,7 @@ def curve(
         under = [base.mark_area(opacity=0.18).encode(y=alt.Y("low:Q"), y2=alt.Y2("high"))]
         under.append(base.mark_line().encode(y=y))
     else:
-        base = base.encode(x=alt.X("x:N", title=titles[0], scale=alt.Scale(domain=list(labels))))
+        base = base.encode(x=_levels_axis(titles[0], labels))
         under = [base.mark_rule().encode(y=alt.Y("low:Q"), y2=alt.Y2("high"))]
     points = base.mark_point(filled=True, opacity=1, size=36).encode(y=y, shape=shape)
     return alt.LayerChart(layer=[*under, points], height=190)
@@ -149,7 +154,7 @@ def plan_map(frame: pd.DataFrame, x: Axis, y: Axis, letters: list[str]) -> alt.L
 
 def _cells(frame: pd.DataFrame, x: Axis, y: Axis, fill: str, colour: alt.Color) -> alt.LayerChart:
     base = _chart(frame, "x", "y", "text", "ink", fill).encode(
-        x=alt.X("x:O", title=x[0], scale=alt.Scale(domain=x[1])),
+        x=_levels_axis(*x),
         y=alt.Y("y:O", title=y[0], scale=alt.Scale(domain=y[1][::-1])),
     )
     layers = [base.mark_rect(stroke="white", strokeWidth=0.5).encode(color=colour)]
@@ -165,7 +170,7 @@ def histogram(
 ) -> alt.Chart:
     """A bar from `start` to `end` as high as its `share`, for one `series`."""
     x = alt.X("start:Q", bin="binned", title=title, scale=alt.Scale(domain=list(limits)))
-    return (
+    chart: alt.Chart = (
         _chart(frame, "series", "start", "end", "share")
         .mark_bar(binSpacing=0.5)
         .encode(
@@ -176,3 +181,4 @@ def histogram(
         )
         .properties(width=_WIDTH, height=130)
     )
+    return chart

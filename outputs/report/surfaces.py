@@ -91,7 +91,7 @@ def _curves(rows: Rows, curves: dict[str, pd.DataFrame], metric: Metric) -> Char
     values = every[["mean", "low", "high"]]
     limits = (min(values.min().min(), 0), max(values.max().max(), 1e-3))
     width = 400 if len(parts) in (1, 2, 4) else 250
-    charts: list[Any] = []
+    charts = []
     for name, part in parts.items() if len(every) else ():
         labels = None
         if rows.types[name] == "VARCHAR":
@@ -127,7 +127,7 @@ def _heat_maps(rows: Rows, pair: list[str]) -> list[Chart]:
     for rules, part in by_rules(cells.sort_values("rules", ascending=False, kind="stable")):
         if part["count"].max() == 1:  # Yes or no in each cell, which the map of plans shows better.
             part = part[part["metric"] != "bundle_offered"]
-        maps: list[Any] = []
+        maps = []
         caption = "Each cell is a mean." if part["count"].max() > 1 else ""
         for name, values in part.groupby("metric", sort=False):
             metric, means = METRICS[str(name)], values["mean"]

@@ -22,6 +22,8 @@ _FEW_LEVELS = 25
 _PROOF_TOLERANCE = 1e-3  # Percent; ten times the solver's gap.
 
 Mask = NDArray[np.bool_]
+Limits = dict[int, tuple[str | None, str | None]]
+"""The floor and the ceiling that a rule puts on each feature."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,10 @@ class Feature:
     column: str
     values: NDArray[np.float64]
     level: str | None = None
+
+    @property
+    def has_few_levels(self) -> bool:
+        return len(np.unique(self.values)) <= _FEW_LEVELS
 
 
 def bundling_rules(rows: Rows, min_gain: float = 0.0) -> pd.DataFrame:
@@ -69,8 +75,9 @@ def _rules(rows: Rows, rules: str, min_gain: float) -> Iterator[dict[str, Any]]:
     inputs = np.column_stack([feature.values for feature in features])
     scores = _held_out_scores(inputs, pays, _held_out_units(sample))
     everything = np.ones(len(pays), dtype=bool)
-    leaves = _leaves(_fitted(inputs, pays).tree_, 0, features, everything, [])
-    for conditions, members in sorted(leaves, key=lambda leaf: -pays[leaf[1]].mean()):
+    leaves = _leaves(_fitted(inputs, pays).tree_, 0, features, everything, {})
+    for limits, members in sorted(leaves, key=lambda leaf: -pays[leaf[1]].mean()):
+        conditions = [_condition(features[at], *limits[at]) for at in sorted(limits)]
         yield {
             "when": " and ".join(conditions) or ALWAYS,
             "count": int(members.sum()),
@@ -121,32 +128,38 @@ def _held_out_scores(
 
 
 def _leaves(
-    tree: Any, node: int, features: list[Feature], members: Mask, path: list[tuple[int, bool, str]]
-) -> Iterator[tuple[list[str], Mask]]:
+    tree: Any, node: int, features: list[Feature], members: Mask, limits: Limits
+) -> Iterator[tuple[Limits, Mask]]:
     if tree.children_left[node] < 0:
-        # A later cut on the same side of the same feature makes the earlier one redundant.
-        tightest = {(at, below): text for at, below, text in path}
-        yield [text for _, text in sorted(tightest.items())], members
+        yield limits, members
         return
     at = tree.feature[node]
     upper = features[at].values.astype(np.float32) > tree.threshold[node]  # As the tree compares.
-    sides = zip(
-        (tree.children_left[node], tree.children_right[node]),
-        (~upper, upper),
-        _conditions(features[at], upper),
-        strict=True,
-    )
-    for below, (child, side, text) in zip((True, False), sides, strict=True):
-        yield from _leaves(tree, child, features, members & side, [*path, (at, below, text)])
+    below, above = _cut(features[at], upper)
+    floor, ceiling = limits.get(at, (None, None))
+    for child, side, narrowed in (
+        (tree.children_left[node], ~upper, (floor, below)),
+        (tree.children_right[node], upper, (above, ceiling)),
+    ):
+        yield from _leaves(tree, child, features, members & side, limits | {at: narrowed})
 
 
-def _conditions(feature: Feature, upper: Mask) -> tuple[str, str]:
+def _cut(feature: Feature, upper: Mask) -> tuple[str, str]:
+    """Where the lower side of a split ends, and where the upper side starts."""
+    below, above = feature.values[~upper].max(), feature.values[upper].min()
+    if feature.has_few_levels:  # Nothing is known between two levels, so a rule claims nothing.
+        return label(below), label(above)
+    cut = f"{(below + above) / 2:z.{decimals_for([np.ptp(feature.values)], digits=3)}f}"
+    return cut, cut
+
+
+def _condition(feature: Feature, floor: str | None, ceiling: str | None) -> str:
     name = feature.column
     if feature.level is not None:
-        return f"{name} is not {feature.level}", f"{name} is {feature.level}"
-    below, above = feature.values[~upper].max(), feature.values[upper].min()
-    if len(np.unique(feature.values)) <= _FEW_LEVELS:
-        # Nothing is known about the gap between two levels, so the rule claims nothing there.
-        return f"{name} ≤ {label(below)}", f"{name} ≥ {label(above)}"
-    cut = f"{(below + above) / 2:z.{decimals_for([np.ptp(feature.values)], digits=3)}f}"
-    return f"{name} ≤ {cut}", f"{name} > {cut}"
+        return f"{name} is {'' if floor else 'not '}{feature.level}"
+    if floor == ceiling:
+        return f"{name} = {floor}"
+    if ceiling is None:
+        return f"{name} {'≥' if feature.has_few_levels else '>'} {floor}"
+    start = f"{floor} {'≤' if feature.has_few_levels else '<'} " if floor else ""
+    return f"{start}{name} ≤ {ceiling}"

@@ -9,7 +9,7 @@ from ..tables.layout import label
 from .design import BASE_CASE
 from .means import counted_values, estimate, interval_note
 from .metrics import HEADLINE, Metric
-from .rows import Names, Rows, aliased, aliases, counted, matching, one_or_many, quoted
+from .rows import Names, Rows, aliased, aliases, counted, listed, matching, one_or_many, quoted
 
 _SAME_DRAW = ["rules", "market", "replication"]
 
@@ -21,7 +21,7 @@ def differences(
     against = against or _default_reference(rows)
     varied, held = _pairing(rows, list(against))
     keys = rows.keys(by, varied)
-    _define_pairs(rows, against, held, chosen)
+    _store_pairs(rows, against, held, keys, chosen)
     frame = _paired_means(rows, keys, chosen, "pairs")
     if frame.empty:
         raise rows.error(f"no row can be paired with one where {described(against)}")
@@ -36,7 +36,7 @@ def tornado(rows: Rows, metrics: Names = None, by: Names = None) -> pd.DataFrame
         )
     chosen, keys = rows.metrics(metrics, HEADLINE), rows.keys(by)
     point = base_point(rows)
-    _define_pairs(rows, point, _SAME_DRAW, chosen)
+    _store_pairs(rows, point, _SAME_DRAW, [*keys, *point], chosen)
     frame = pd.concat(_effects(rows, keys, chosen, point, factor) for factor in point)
     if frame.empty:
         raise rows.error(f"no row differs in just one factor from one where {described(point)}")
@@ -113,10 +113,14 @@ def _at(rows: Rows, point: Mapping[str, Any]) -> str:
     return " AND ".join(rows.holds(name, value) for name, value in point.items()) or "true"
 
 
-def _define_pairs(
-    rows: Rows, against: Mapping[str, Any], held: list[str], metrics: Sequence[Metric]
+def _store_pairs(
+    rows: Rows,
+    against: Mapping[str, Any],
+    held: list[str],
+    kept: list[str],
+    metrics: Sequence[Metric],
 ) -> None:
-    """The view `pairs`: each selected row, with its own figures and its partner's."""
+    """The table `pairs`: each selected row's `kept` columns, its own figures and its partner's."""
     reference = _at(rows, against)
     link = ", ".join(map(quoted, held))
     partners = f"SELECT {link} FROM stored WHERE {reference} GROUP BY ALL HAVING count(*) > 1"
@@ -128,13 +132,15 @@ def _define_pairs(
             f"{sql} AS _{side}_{name}" for name, sql in counted_values(metrics).items()
         )
 
-    rows.define(
-        "pairs",
-        f"""SELECT own.*, base.* EXCLUDE ({link})
+    # A table and not a view, so that memory has to hold only one join at a time.
+    rows.db.execute(
+        f"""CREATE OR REPLACE TEMP TABLE pairs AS
+        SELECT {", ".join(f"own.{quoted(name)}" for name in listed(kept))}, _sample, _counted,
+            _partner, {", ".join(f"_own_{each.name}, _base_{each.name}" for each in metrics)}
         FROM (SELECT *, {figures("own")} FROM selected WHERE ({reference}) IS NOT TRUE) AS own
         LEFT JOIN (
             SELECT {link}, _counted AS _partner, {figures("base")} FROM stored WHERE {reference}
-        ) AS base ON {matching("own", "base", held)}""",
+        ) AS base ON {matching("own", "base", held)}"""
     )
 
 

@@ -94,27 +94,32 @@ def with_margins(means: Iterable[float], margins: Iterable[float], decimals: int
     return [number(mean, decimals) + tail for mean, tail in zip(means, tails, strict=True)]
 
 
-def from_frame(frame: pd.DataFrame, factors: Iterable[str] = (), *, aligned: bool = True) -> Table:
+def from_frame(
+    frame: pd.DataFrame, factors: Iterable[str] = (), *, one_unit: bool = False
+) -> Table:
     """Any DataFrame as a table. Factors' levels are not rounded.
 
-    A column's numbers are `aligned` on the same decimals, which suits those of one unit.
+    Figures in `one_unit` all get the same decimals. Otherwise each column has its own, or each
+    cell where the rows are different metrics.
     """
     levels = {f"{name}{suffix}" for name in factors for suffix in ("", "_factor")}
-    columns = [_column(frame[name], name in levels, aligned) for name in frame.columns]
+    figures = frame.select_dtypes("float").drop(columns=list(levels), errors="ignore")
+
+    def column(name: str) -> Column:
+        values, numeric = frame[name], frame[name].dtype.kind in "fiu"
+        if name in levels or not numeric:
+            return Column(name, [label(value) for value in values], numeric)
+        if name not in figures:
+            return Column(name, [number(value, 0) for value in values])
+        if "metric" in frame:
+            return Column(name, [figure(value) for value in values])
+        peers = pd.Series(figures.to_numpy().ravel()) if one_unit else values
+        decimals = _decimals_in_use(peers.dropna())
+        return Column(name, [number(value, decimals) for value in values])
+
+    columns = [column(name) for name in frame.columns]
     keys = list(takewhile(lambda column: column.heading in levels or not column.numeric, columns))
     return Table(keys, columns[len(keys) :])
-
-
-def _column(values: "pd.Series[Any]", exact: bool, aligned: bool) -> Column:
-    kind = values.dtype.kind
-    if exact or kind not in "fiu":
-        cells = [label(value) for value in values]
-    elif kind == "f" and not aligned:
-        cells = [figure(value) for value in values]
-    else:
-        decimals = _decimals_in_use(values.dropna()) if kind == "f" else 0
-        cells = [number(value, decimals) for value in values]
-    return Column(str(values.name), cells, numeric=kind in "fiu")
 
 
 def _decimals_in_use(values: "pd.Series[Any]") -> int:

@@ -21,6 +21,8 @@ def print_frames(frames: Iterable[pd.DataFrame], form: str, arrange: Arrange) ->
     rest = iter(frames)
     first = next(rest)
     notes = first.attrs.get("notes", [])
+    if first.empty and not notes:
+        notes = ["There are no rows to show."]
     if form in ("csv", "json"):
         _write((csv_text if form == "csv" else json_text)(chain([first], rest)))
         for note in notes:

@@ -1,23 +1,43 @@
-"""A long table, split by rule set and metric so that each part has one unit and a short key."""
+"""A long table, split so that each part has one unit and short keys."""
 
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import dropwhile
 
 import pandas as pd
 
 from ..statistics.metrics import METRICS
-from .layout import Table, from_frame
+from .layout import Table, figure, from_frame, label
+
+_FOR_THE_TITLE = ("market", "status", "accuracy", "baseline")
 
 
 def sectioned_tables(frame: pd.DataFrame, factors: Iterable[str]) -> list[Table]:
-    if frame.empty:
-        return []
-    split_metrics = "metric" in frame and frame.duplicated(["rules", "metric"]).any()
+    """A table for each rule set, and for each metric too if one has several rows."""
+    by_metric = "metric" in frame and frame.duplicated(["rules", "metric"]).any()
+    splits = ["rules", "metric"] if by_metric else ["rules"]
     tables = []
-    splits = ["rules", "metric"] if split_metrics else ["rules"]
     for (rules, *metric), part in frame.groupby(splits, sort=False):
         title = f"{rules} rules" + "".join(f": {METRICS[str(name)].caption}" for name in metric)
-        body = part.drop(columns=splits)
-        table = from_frame(body, factors, aligned="metric" not in body)
-        tables.append(replace(table, title=title))
+        tables.append(_titled(title, part.drop(columns=splits), factors, one_unit=bool(by_metric)))
     return tables
+
+
+def plan_tables(batch: pd.DataFrame) -> list[Table]:
+    """A table for each scenario, whose id already names its market and its factors' levels."""
+    shown = list(dropwhile(lambda name: name != "variant", batch.columns))
+    return [
+        _titled(f"{label(scenario)}, {rules} rules", part[shown])
+        for (scenario, rules), part in batch.groupby(["scenario_id", "rules"], sort=False)
+    ]
+
+
+def _titled(
+    title: str, body: pd.DataFrame, factors: Iterable[str] = (), *, one_unit: bool = False
+) -> Table:
+    constant = [name for name in _FOR_THE_TITLE if name in body and body[name].nunique() == 1]
+    constant = [name for name in constant if body[name].notna().all() and name not in factors]
+    for name in constant:
+        value = body[name].iloc[0]
+        title += f", {name} {figure(value) if isinstance(value, float) else label(value)}"
+    return replace(from_frame(body.drop(columns=constant), factors, one_unit=one_unit), title=title)

@@ -2,19 +2,40 @@
 
 import re
 from collections.abc import Iterator
-from itertools import zip_longest
+from dataclasses import replace
+from itertools import chain, zip_longest
 
 from rich.cells import cell_len, chop_cells
 
 from .layout import Column, Table, grouped
 
 _GAP = "  "
-_LONGEST_TEXT = 44
+_TEXT_WIDTHS = range(60, 19, -4)
 
 
 def terminal_text(table: Table, width: int) -> str:
-    panels = ["\n".join(_lines(panel)) for panel in _panels(table, width)]
-    return "\n\n".join(filter(None, [table.title, *panels]))
+    panels = ["\n".join(_lines(panel)) for panel in _fitted(table, width)]
+    return "\n\n".join(filter(None, ["\n".join(_wrapped(table.title, width)), *panels]))
+
+
+def _fitted(table: Table, width: int) -> list[list[Column]]:
+    """Panels with long text wrapped: the widest wrapping that gives the best fit."""
+    longest = max((_width(column) for column in table.columns if not column.numeric), default=0)
+    limits = [_TEXT_WIDTHS[0], *(limit for limit in _TEXT_WIDTHS[1:] if limit < longest)]
+    layouts = (
+        _panels(Table(_folded(table.keys, limit), _folded(table.values, limit)), width)
+        for limit in limits
+    )
+    return min(layouts, key=lambda panels: (max(width, *map(_span, panels)), len(panels)))
+
+
+def _folded(columns: list[Column], limit: int) -> list[Column]:
+    return [
+        column
+        if column.numeric
+        else replace(column, cells=["\n".join(_wrapped(cell, limit)) for cell in column.cells])
+        for column in columns
+    ]
 
 
 def _panels(table: Table, width: int) -> list[list[Column]]:
@@ -49,20 +70,16 @@ def _widths(columns: list[Column]) -> list[int]:
 
 
 def _width(column: Column) -> int:
-    widest = max(map(cell_len, column.cells), default=0)
-    words = max(map(cell_len, _words(column.heading)), default=0)
-    return max(words, widest if column.numeric else min(widest, _LONGEST_TEXT))
+    lines = (line for cell in column.cells for line in cell.split("\n"))
+    words = (word.rstrip() for word in re.split(r"(?<=[ _-])", column.heading))
+    return max(map(cell_len, chain(lines, words)))
 
 
-def _words(text: str) -> list[str]:
-    return re.split(r"(?<=[ -])", text)
-
-
-def _wrapped(text: str, width: int) -> list[str]:
+def _wrapped(text: str, width: int, breaks: str = " ") -> list[str]:
     if cell_len(text) <= width:
         return [text]
     lines = [""]
-    for word in _words(text):
+    for word in re.split(f"(?<=[{breaks}])", text):
         if lines[-1] and cell_len((lines[-1] + word).rstrip()) > width:
             lines.append("")
         lines[-1] += word
@@ -81,12 +98,11 @@ def _lines(columns: list[Column]) -> Iterator[str]:
 
     if any(column.group for column in columns):
         yield _GAP.join(_shared_heading(group) for group in grouped(columns)).rstrip()
-    headings = [_wrapped(c.heading, w)[::-1] for c, w in zip(columns, widths, strict=True)]
+    headings = [_wrapped(c.heading, w, " _-")[::-1] for c, w in zip(columns, widths, strict=True)]
     yield from map(line, reversed(list(zip_longest(*headings, fillvalue=""))))
     yield _GAP.join("-" * width for width in widths)
     for row in Table([], columns).rows:
-        cells = [_wrapped(cell, width) for cell, width in zip(row, widths, strict=True)]
-        yield from map(line, zip_longest(*cells, fillvalue=""))
+        yield from map(line, zip_longest(*(cell.split("\n") for cell in row), fillvalue=""))
 
 
 def _shared_heading(group: list[Column]) -> str:

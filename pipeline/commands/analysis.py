@@ -239,10 +239,13 @@ def plans(
     """Every plan, with one row for each scenario, variant and product."""
     from ...outputs.tables.layout import from_frame
     from ...outputs.tables.printing import print_frames
+    from ...outputs.tables.sections import plan_tables
 
     results = selected_results(location, where)
     form = Format.json if as_json else form
-    print_frames(results.plan_batches(), form, lambda batch: [from_frame(batch, results.factors)])
+    factors = results.factors
+    arrange = plan_tables if form is Format.table else lambda batch: [from_frame(batch, factors)]
+    print_frames(results.plan_batches(), form, arrange)
 
 
 def _print(results: "Results", frame: "pd.DataFrame", form: Format, as_json: bool) -> None:

@@ -8,6 +8,7 @@ from support import command
 
 from bundlesweep.generators import InputError
 from bundlesweep.outputs import open_results
+from bundlesweep.outputs.store import Store
 
 X = {"name": "x", "levels": [1.0, 2.0, 3.0]}
 
@@ -175,6 +176,19 @@ def test_a_folder_with_no_rows_yet_says_so(tmp_path):
     frame = stored(tmp_path, [], missing=4).summary()
     assert frame.empty
     assert frame.attrs["notes"] == ["The study is not finished: 0 of 4 rows are stored."]
+
+
+def test_each_table_is_of_the_rows_stored_when_it_is_asked_for(tmp_path):
+    results = stored(tmp_path, [row(100.0)], missing=1)
+    study = {"name": "invented", "rules": ["rational"]}
+    options = {"factor_columns": {}, "scenario_count": 2, "run": {}, "check": lambda stored: None}
+    with Store.open(tmp_path, study=study, **options) as running:
+        assert results.summary()["profit_main"][0] == 100
+        running.add([row(300.0, replication=2)])
+        running.flush()
+        assert results.summary()["profit_main"][0] == 200
+        assert list(results.rows("profit_main")["profit_main"]) == [100, 300]
+        assert repr(results).endswith(": 2 optimal>")
 
 
 def test_the_printed_summary_fits_80_columns_and_cuts_nothing(mixed):
