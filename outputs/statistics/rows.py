@@ -204,7 +204,9 @@ class Rows:
     def caveats(self) -> list[str]:
         """What became of the rows that are not proven optimal, and whether any are to come."""
         _, unproven, failed = self.db.execute(f"SELECT {TALLY} FROM selected").fetchall()[0]
-        fate = "included, at the best plan found" if self.include_unproven else "left out"
+        fate = "left out; --include-unproven would count their best plans"
+        if self.include_unproven:
+            fate = "included, at the best plan found"
         notes = [f"{counted(unproven, 'unproven row')} (time limit) {fate}."] if unproven else []
         if failed:
             notes.append(f"{counted(failed, 'failed row')} left out.")

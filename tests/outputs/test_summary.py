@@ -49,7 +49,7 @@ def test_unproven_and_failed_rows_are_counted_apart(mixed):
     overall = frame[frame["overall"]].iloc[0]
     assert list(overall[["count", "unproven", "failed"]]) == [6, 1, 1]
     assert frame[~frame["overall"]]["failed"].sum() == 1
-    assert "1 unproven row (time limit) left out." in frame.attrs["notes"]
+    assert frame.attrs["notes"][0].startswith("1 unproven row (time limit) left out")
 
 
 def test_unproven_rows_are_mixed_in_only_on_request(mixed):
