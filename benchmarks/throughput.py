@@ -5,6 +5,7 @@ Memory is read from /proc, so this needs Linux.
 """
 
 import itertools
+import math
 import multiprocessing
 import re
 import statistics
@@ -92,7 +93,8 @@ def main(quick: bool = False) -> None:
     table4 = load_study("table4").resolved()["markets"]["shapes"]
     rows = [
         *_speed("Table 4 markets", table4, 50 * scale, compare_two=True),
-        *_speed("tiny markets", TINY, 20 * scale, compare_two=False),
+        *_speed("tiny markets", TINY, 15 * scale, compare_two=False),
+        _machine_ceiling(table4, 8 * scale),
         *_memory(round(1000 * scale)),
         _first_result(repeats=1 if quick else 3),
     ]
@@ -133,6 +135,16 @@ def _speed(name: str, shapes: list[Any], seconds: float, compare_two: bool) -> l
     return rows
 
 
+def _machine_ceiling(shapes: list[Any], seconds: float) -> list[str]:
+    """Cores share caches and clocks, so two may not do twice the work of one."""
+    replications, alone = _in_fresh_process(_bare_loop, shapes, seconds)
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as executor:
+        loops = [executor.submit(_bare_loop, shapes, math.inf, replications) for _ in range(2)]
+    together = statistics.fmean(loop.result()[1] for loop in loops) / 2
+    measure = "For comparison: one bare loop against two at once, a solve"
+    return _ratio(measure, 1000 * alone, 1000 * together, "ms", "")
+
+
 def _memory(count: int) -> list[list[str]]:
     small, large = (
         _in_fresh_process(_timeline, _study(TINY, size), 2).moments[-1]
@@ -161,7 +173,7 @@ def _first_result(repeats: int) -> list[str]:
 def _driver_cost(shapes: list[Any], scale: float) -> list[list[str]]:
     """Stand-in workers return a real row, so that two cores can load the driver as many would."""
     instant = _study(shapes, round(5000 * scale))
-    slow = _study(shapes, round(max(80 * scale, 16)))
+    slow = _study(shapes, round(max(48 * scale, 16)))
     per_row = _in_fresh_process(_stand_in_timeline, instant, 0, 1).cpu_per_row
     seconds_each = batch_seconds(_STAND_IN_THREADS)  # so that each batch holds one scenario
     one_by_one = _in_fresh_process(_stand_in_timeline, slow, seconds_each, _STAND_IN_THREADS)
@@ -194,9 +206,9 @@ def _in_fresh_process(function: Callable[..., T], *arguments: Any) -> T:
         return executor.submit(function, *arguments).result()
 
 
-def _bare_loop(shapes: list[Any], seconds: float) -> tuple[int, float]:
+def _bare_loop(shapes: list[Any], seconds: float, most: int = 100_000) -> tuple[int, float]:
     """How many whole replications fit in so many seconds, and the seconds for a solve."""
-    study = _study(shapes, 100_000)
+    study = _study(shapes, most)
     solver_for(study)
     started = time.perf_counter()
     for done, scenario in enumerate(study.scenarios(), start=1):
@@ -281,7 +293,7 @@ def _megabytes(process: psutil.Process, field: str) -> float:
 
 def _ratio(measure: str, measured: float, against: float, unit: str, target: str) -> list[str]:
     figures = [f"{measured:.1f} {unit}", f"{against:.1f} {unit}", f"{measured / against:.2f}×"]
-    return [measure, *figures, f"{target}×"]
+    return [measure, *figures, target and f"{target}×"]
 
 
 def _print_table(heads: list[str], rows: Iterable[list[str]]) -> None:

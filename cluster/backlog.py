@@ -20,7 +20,7 @@ def batch_seconds(threads: int) -> float:
 
     On a large cluster batches grow, to spare the driver.
     """
-    return min(max(1.0, threads / 50), 3.0)
+    return min(max(2.0, threads / 50), 3.0)
 
 
 @dataclass(frozen=True)

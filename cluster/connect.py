@@ -1,5 +1,6 @@
 """Getting workers: on this machine, or from a scheduler that is already running."""
 
+import asyncio
 import json
 import logging
 import re
@@ -13,6 +14,7 @@ from typing import Any
 
 import dask
 from distributed import Client, LocalCluster, Security
+from distributed.comm import connect
 from distributed.utils import silence_logging_cmgr
 
 from .errors import ClusterError
@@ -130,7 +132,6 @@ def dashboard_address(wanted: str) -> str:
 
 
 def _security(address: str, tls: Tls | None) -> Security:
-    """Checked here, as a client that fails for these reasons takes a minute to close."""
     security = Security()  # whatever Dask's own configuration holds
     if tls:
         security = Security(
@@ -155,6 +156,7 @@ def _security(address: str, tls: Tls | None) -> Security:
 
 def _connect(address: str, security: Security, timeout: float) -> Client:
     try:
+        asyncio.run(_greet(address, security, timeout))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # versions that matter are checked by each worker
             return Client(address, security=security, timeout=timeout, set_as_default=False)
@@ -165,12 +167,19 @@ def _connect(address: str, security: Security, timeout: float) -> Client:
         ) from error
 
 
+async def _greet(address: str, security: Security, timeout: float) -> None:
+    """A Client would wait for ever on a port that is open but is not a scheduler's."""
+    connecting = connect(address, timeout, **security.get_connection_args("client"))
+    connection = await asyncio.wait_for(connecting, timeout + 1)
+    await connection.close()
+
+
 def _close(resource: Any) -> None:
     with suppress(OSError):  # a lost scheduler cannot be told goodbye
         resource.close(timeout=_CLOSE_SECONDS)
 
 
 def _root_cause(error: BaseException) -> str:
-    while error.__cause__:
+    while isinstance(error.__cause__, Exception):
         error = error.__cause__
-    return str(error) or type(error).__name__
+    return str(error) or "no answer"

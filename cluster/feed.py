@@ -99,7 +99,7 @@ class Feed(Generic[Item, Result]):
         with_setup = self._setups_owed > 0 or batch.runs_alone
         self._setups_owed = max(0, self._setups_owed - 1)
         # A batch that proves slower than expected hands back the items it has not begun by then.
-        budget = 1.5 * batch_seconds(self.threads)
+        budget = 1.2 * batch_seconds(self.threads)
         arguments = pickle.dumps(batch.items), budget, self._setup if with_setup else None
         try:
             task = self._client.submit(self._run_batch, *arguments, pure=False)

@@ -1,26 +1,23 @@
 """The cluster file: what to ask of a batch system."""
 
+import datetime
 import re
 from typing import Annotated, Literal, Self
 
 from dask.utils import parse_bytes
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 _LEAST_MEMORY_PER_CORE = 400_000_000
 
 
-def _matching(pattern: str, needs: str) -> AfterValidator:
-    def check(text: str) -> str:
-        if not re.fullmatch(pattern, text):
-            raise ValueError(f"must be {needs}, not {text!r}")
+def _matching(pattern: str, needs: str) -> BeforeValidator:
+    def check(value: object) -> str:
+        text = str(value) if isinstance(value, int | datetime.time) else value  # left unquoted
+        if not (isinstance(text, str) and re.fullmatch(pattern, text)):
+            raise ValueError(f"must be {needs}, not {value!r}")
         return text
 
-    return AfterValidator(check)
-
-
-def _check_memory(text: str) -> str:
-    parse_bytes(text)  # raises for an unknown unit
-    return text
+    return BeforeValidator(check)
 
 
 def seconds_in(duration: str) -> int:
@@ -35,11 +32,7 @@ Line = Annotated[str, _matching(r"[^\x00-\x1f]+", "one line of text")]
 Duration = Annotated[
     str, _matching(r"(\d{1,3}-)?\d{1,4}:[0-5]\d:[0-5]\d", 'a time such as "04:00:00"')
 ]
-Memory = Annotated[
-    str,
-    _matching(r"(?i)\d+(\.\d+)? ?[MGT](i?B)?", 'an amount such as "16GB"'),
-    AfterValidator(_check_memory),
-]
+Memory = Annotated[str, _matching(r"(?i)\d+(\.\d+)? ?[MGT](i?B)?", 'an amount such as "16GB"')]
 
 
 class JobSettings(BaseModel):

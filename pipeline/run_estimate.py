@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from ..cluster.cores import usable_cores
 from ..cluster.durations import duration
 from ..outputs.folder import find_folder
+from .plan_display import counted
 from .run_options import RunOptions
-from .run_progress import Progress, counted
+from .run_progress import Progress
 from .run_study import count_missing, describe_work, feeding, refuse_changes, rows_of
 from .run_work import Finished, Row, Task, timing_solver_for
 from .study import Study

@@ -24,7 +24,7 @@ Seconds = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 
 _WORKER_TIMEOUT_SECONDS = 600
 _QUEUE_TIMEOUT_SECONDS = 86_400
-_CONNECT_SECONDS = 30
+_CONNECT_SECONDS = 20
 _PLACES = ("workers", "client", "scheduler", "cluster")
 
 

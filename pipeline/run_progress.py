@@ -12,6 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ..cluster.durations import duration
+from .plan_display import counted
 from .run_work import Row
 
 _REDRAW_SECONDS = 0.5
@@ -20,10 +21,6 @@ _SLOWEST_LOG_SECONDS = 300
 _RATE_SAMPLES = 600
 _RATE_UNITS = (("s", 1), ("min", 60), ("h", 3600))
 _FAILURES_SHOWN_IN_FULL = 20
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def printable(message: str) -> str:

@@ -12,9 +12,10 @@ from ..cluster.backlog import Failure
 from ..cluster.feed import Feed, Work
 from ..generators import InputError
 from ..outputs.store import Store
+from .plan_display import counted
 from .run_api import RunStopped
 from .run_options import RunOptions
-from .run_progress import Progress, counted, describe_failure
+from .run_progress import Progress, describe_failure
 from .run_signals import deferred_interrupt
 from .run_work import (
     Finished,

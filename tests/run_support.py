@@ -57,7 +57,7 @@ def assert_resumes(folder, **options):
     """Run the endless study to just past where it got: stored rows stay, and the gaps fill."""
     before = stored_rows(folder / "out")
     study = load_study(tiny_study(folder, max(row["replication"] for row in before) + 3))
-    run(study, folder / "out", **options)
+    run(study, folder / "out", **options or {"workers": 1})
     after = stored_rows(folder / "out")
     assert_undisturbed(after, study)
     by_id = {row["scenario_id"]: row for row in after}

@@ -11,6 +11,7 @@ import typer
 
 from ...cluster import ClusterError
 from ...generators import InputError
+from ..plan_display import counted
 from ..run_api import RunStopped
 from ..study import Study, load_study
 from .analysis import print_summary
@@ -125,10 +126,10 @@ def job_script(cluster: Annotated[Path, typer.Argument(help="A cluster file.")])
 
 
 def _run(study: Study, out: str, options: "RunOptions", quiet: bool) -> None:
-    from ..run_progress import Progress, counted, printable
+    from ..run_progress import Progress, printable
     from ..run_study import run_study
 
-    resume = f"Finished work is stored. To resume:\n  {shlex.join(['bundlesweep', *sys.argv[1:]])}"
+    resume = f"Whatever was finished is stored. To resume:\n  {shlex.join(['bundlesweep', *sys.argv[1:]])}"
     retry = "To solve them again, add --retry failed."
     try:
         statuses = run_study(study, out, options, Progress(shown=not quiet))

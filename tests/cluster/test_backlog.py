@@ -23,8 +23,8 @@ def test_items_are_drawn_only_as_threads_need_them():
     assert next(items) == 6
 
 
-def test_a_batch_holds_about_a_second_of_work():
-    assert len(warmed_up(itertools.count(), 10**6, 1 / 64).take(1).items) == 64
+def test_a_batch_holds_a_few_seconds_of_work():
+    assert len(warmed_up(itertools.count(), 10**6, 1 / 64).take(1).items) == 2 * 64
     assert len(warmed_up(itertools.count(), 10**6, 30).take(1).items) == 1
     assert len(warmed_up(itertools.count(), 10**6, 1 / 64).take(1000).items) == 3 * 64
 
@@ -34,7 +34,7 @@ def test_batches_shrink_to_single_items_at_the_end():
     while batch := backlog.take(2):
         sizes.append(len(batch.items))
         backlog.settle(batch, [1 / 64] * len(batch.items))
-    assert (sum(sizes), sizes[0], sizes[-8:]) == (999, 64, [1] * 8)
+    assert (sum(sizes), sizes[0], sizes[-8:]) == (999, 124, [1] * 8)
 
 
 def test_it_ends_when_there_are_fewer_items_than_promised():

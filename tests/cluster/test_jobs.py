@@ -1,3 +1,4 @@
+import datetime
 import itertools
 import shlex
 import stat
@@ -60,6 +61,11 @@ def test_each_system_gets_single_threaded_workers_that_leave_in_time(settings, s
     assert 27 * 3600 < longest < 28 * 3600 - 60
 
 
+def test_a_time_and_an_account_number_need_no_quotes(settings):
+    script = job_script(settings(walltime=datetime.time(4, 30), account=1234))
+    assert {"#SBATCH -t 04:30:00", "#SBATCH -A 1234"} <= set(script.splitlines())
+
+
 def test_paths_stay_text_in_the_job_script(settings, tmp_path, monkeypatch):
     folder = tmp_path / "it's $(touch ran) `touch ran`; %s"
     (folder / "bundlesweep-logs" / "RUN").mkdir(parents=True)
@@ -83,7 +89,7 @@ def test_paths_stay_text_in_the_job_script(settings, tmp_path, monkeypatch):
         ({"log_folder": "my logs"}, "must be letters"),
         ({"directives": ["--exclusive\necho hello"]}, "one line"),
         ({"walltime": "4:00"}, "04:00:00"),
-        ({"memory": "16"}, "16GB"),
+        ({"memory": 16}, "16GB"),
         ({"cores": 32}, "for the whole job"),
         ({"lifetime": "00:20:00"}, "under `walltime`"),
         ({"jobs": 2, "max_jobs": 3}, "not both"),

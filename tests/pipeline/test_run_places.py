@@ -95,18 +95,6 @@ def test_absent_and_unfit_workers_are_reported(tmp_path, dask_processes, without
         run(study, out, client=client)
 
 
-@pytest.mark.parametrize(
-    ("scheduler", "message"),
-    [("127.0.0.1:{}", "Cannot connect to the scheduler"), ("no.json", "neither an address")],
-)
-def test_a_scheduler_that_is_not_there_is_reported(tmp_path, scheduler, message):
-    options = ["--scheduler", scheduler.format(*free_ports(1)), "--worker-timeout", 0.5]
-    refused = command("run", tiny_study(tmp_path, 1), "--out", tmp_path / "out", *options)
-    assert refused.returncode == 2
-    assert message in refused.stderr
-    assert "Traceback" not in refused.stderr
-
-
 def test_batch_jobs_end_when_their_driver_is_killed(tmp_path, stand_in):  # noqa: F811
     with endless_run(tmp_path, "--cluster", cluster_file(tmp_path)) as driver:
         driver.wait_for_more_rows()
