@@ -129,7 +129,8 @@ def _run(study: Study, out: str, options: "RunOptions", quiet: bool) -> None:
     from ..run_progress import Progress, printable
     from ..run_study import run_study
 
-    resume = f"Whatever was finished is stored. To resume:\n  {shlex.join(['bundlesweep', *sys.argv[1:]])}"
+    again = shlex.join(["bundlesweep", *sys.argv[1:]])
+    resume = f"Whatever was finished is stored. To resume:\n  {again}"
     retry = "To solve them again, add --retry failed."
     try:
         statuses = run_study(study, out, options, Progress(shown=not quiet))
