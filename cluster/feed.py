@@ -61,6 +61,7 @@ class Feed(Generic[Item, Result]):
         self._setups_owed = 0
         self._out: dict[_Reply, tuple[Batch[Item], Future[Any]]] = {}
         self._arrived: SimpleQueue[_Reply] = SimpleQueue()
+        self._finished: list[tuple[Item, Result | Failure]] = []
 
     @property
     def threads(self) -> int:
@@ -72,25 +73,30 @@ class Feed(Generic[Item, Result]):
             known = self.threads
             self._watch.check(Demand(self._backlog.unfinished, self._backlog.seconds_each))
             self._setups_owed += max(0, self.threads - known)
+            self._collect(_TICK_SECONDS if known else _TICK_SECONDS / 10)
+            # Workers are fed first, as the caller may take a while over the results.
             while batch := self._backlog.take(self.threads):
                 self._submit(batch)
-            yield self._collect(_TICK_SECONDS if self.threads else _TICK_SECONDS / 10)
+            yield self._hand_over()
 
     def stop(self) -> list[tuple[Item, Result | Failure]]:
         """End the work under way, and return what it had finished."""
-        finished = []
         if self._client.status == "running":
             deadline = time.monotonic() + _STOP_SECONDS
             stopping = in_background(self._client, self._stop_workers())
             while self._out and self.threads and (left := deadline - time.monotonic()) > 0:
                 with suppress(ClusterError):  # what made us stop is already being reported
-                    finished += self._collect(left)
+                    self._collect(left)
             futures.wait([stopping], timeout=max(0, deadline - time.monotonic()))
             stopping.cancel()
         for reply, (_, task) in self._out.items():
             reply.cancel()
             task.release()
         self._out.clear()
+        return self._hand_over()
+
+    def _hand_over(self) -> list[tuple[Item, Result | Failure]]:
+        finished, self._finished = self._finished, []
         return finished
 
     def _submit(self, batch: Batch[Item]) -> None:
@@ -111,18 +117,18 @@ class Feed(Generic[Item, Result]):
         self._out[reply] = batch, task
         reply.add_done_callback(self._arrived.put)
 
-    def _collect(self, timeout: float) -> list[tuple[Item, Result | Failure]]:
+    def _collect(self, timeout: float) -> None:
         try:
             reply = self._arrived.get(timeout=timeout)
         except Empty:
-            return []
+            return
         batch, task = self._out.pop(reply)
         task.release()
         try:
-            return self._settle(batch, reply.result())
+            self._finished += self._settle(batch, reply.result())
         except KilledWorker:
-            failure = self._backlog.lose(batch)
-            return [(batch.items[0], failure)] if failure else []
+            if failure := self._backlog.lose(batch):
+                self._finished.append((batch.items[0], failure))
         except ClusterError:
             raise
         except Exception as error:
