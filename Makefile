@@ -2,16 +2,27 @@ PYTHON ?= python3
 BIN := .venv/bin
 FOLDERS := generators tasks cluster outputs pipeline
 
-.PHONY: demo test test-slow lint benchmark lock
+.PHONY: demo test test-slow test-oldest lint benchmark lock
 
 demo: .venv/.has-core
 	$(BIN)/bundlesweep run demo --out demo-results
 
+# The tests start hundreds of processes, and many of them mostly wait.
 test: .venv/.has-test
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/python -m compileall -q $(FOLDERS)
+	$(BIN)/pytest -n 3 --dist worksteal
 
 test-slow: .venv/.has-test
 	$(BIN)/pytest -m slow
+
+# The same tests with every dependency at its lower bound.
+test-oldest: $(BIN)/uv
+	$(PYTHON) -m venv --clear build/oldest
+	$(BIN)/uv pip compile --quiet --resolution lowest-direct --python build/oldest --no-deps \
+		--extra jobqueue --extra dashboard --extra s3 pyproject.toml > build/oldest/bounds.txt
+	$(BIN)/uv pip install --quiet --compile-bytecode --python build/oldest \
+		--constraint build/oldest/bounds.txt --editable '.[test]'
+	build/oldest/bin/pytest -n 3 --dist worksteal
 
 # mypy and import-linter need the namespace on disk.
 lint: .venv/.has-test .venv/.has-lint

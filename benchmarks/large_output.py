@@ -15,9 +15,9 @@ from itertools import cycle, islice
 from pathlib import Path
 from typing import Any
 
-from bundlesweep.outputs.store import FLUSH_ROWS, Store
+from bundlesweep.outputs.store.store import FLUSH_ROWS, Store
 from bundlesweep.pipeline import Study, load_study
-from bundlesweep.pipeline.run_work import Row, Task, failed_row, solve_task
+from bundlesweep.pipeline.running.work import Row, Task, failed_row, solve_task
 from bundlesweep.tasks.solution import VARIANTS
 
 STUDY = """

@@ -15,8 +15,8 @@ from typing import TypeVar
 from bundlesweep.generators import Market, load_market
 from bundlesweep.pipeline import load_study
 from bundlesweep.tasks import solve
+from bundlesweep.tasks.formulations.transcription import transcribe
 from bundlesweep.tasks.highs import TUNED, Answer, Options, maximise, write_model
-from bundlesweep.tasks.transcription import transcribe
 from bundlesweep.tasks.variants import solve_main, without_cross_selling
 
 from .plain_envy import plain_envy_model

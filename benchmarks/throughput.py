@@ -25,8 +25,8 @@ import psutil
 
 from bundlesweep.cluster.backlog import batch_seconds
 from bundlesweep.pipeline import Study, load_study
-from bundlesweep.pipeline.run_progress import Progress
-from bundlesweep.pipeline.run_work import Row, Task, missing_tasks, solver_for
+from bundlesweep.pipeline.running.progress import Progress
+from bundlesweep.pipeline.running.work import Row, Task, missing_tasks, solver_for
 from bundlesweep.tasks import solve
 
 T = TypeVar("T")
@@ -222,8 +222,8 @@ def _bare_loop(shapes: list[Any], seconds: float, most: int = 100_000) -> tuple[
 def _timeline(
     study: Study, workers: int | None, stop_after: int | None = None, **options: Any
 ) -> Timeline:
-    from bundlesweep.pipeline.run_options import run_options
-    from bundlesweep.pipeline.run_study import run_study
+    from bundlesweep.pipeline.running.driver import run_study
+    from bundlesweep.pipeline.running.options import run_options
 
     with tempfile.TemporaryDirectory() as out:
         recorder = _Recorder(stop_after)
@@ -250,7 +250,7 @@ def _stand_in_timeline(study: Study, seconds_each: float, threads: int) -> Timel
     stand_in = partial(_stand_in_solver, row, seconds_each)
     with (
         own_scheduler(None, host=LOOPBACK, protocol="tcp://", n_workers=0) as client,
-        mock.patch("bundlesweep.pipeline.run_study.solver_for", stand_in),
+        mock.patch("bundlesweep.pipeline.running.driver.solver_for", stand_in),
     ):
         command = [sys.executable, "-m", "distributed.cli.dask_worker", client.scheduler.address]
         command += ["--host", LOOPBACK, "--dashboard-address", f"{LOOPBACK}:0", "--no-dashboard"]

@@ -2,9 +2,9 @@
 
 from .clustering import cluster_segments
 from .errors import InputError
+from .files.market_files import load_market, load_markets, save_market
+from .files.survey import load_survey
 from .market import Bundle, Category, Market, Product
-from .market_files import load_market, load_markets, save_market
-from .survey import load_survey
 
 __all__ = [
     "Bundle",

@@ -8,10 +8,10 @@ from typing import Any
 
 import pandas as pd
 
-from .folder import Folder, open_folder
 from .statistics import differences, indices, plans, summary, switches
 from .statistics.design import Design
 from .statistics.rows import Names, Rows, listed, one_or_many, quoted
+from .store.folder import Folder, open_folder
 
 FilePath = str | os.PathLike[str]
 

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Mapping
 from pydantic import BaseModel, ConfigDict
 
 from ..generators import InputError, Market
+from ..generators.files.market_files import is_table_file
+from ..generators.files.tables import Row, Table, is_number, is_total, keyword, read_table
+from ..generators.files.text import FilePath, read_document
 from ..generators.market import Amount, Name, tidy_name
-from ..generators.market_files import is_table_file
 from ..generators.numbers import shown
-from ..generators.tables import Row, Table, is_number, is_total, keyword, read_table
-from ..generators.text import FilePath, read_document
 from ..generators.validation import suggestion, validated
 from ..tasks.plan import Item, Plan
 

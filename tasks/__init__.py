@@ -1,8 +1,8 @@
 """One market in, one checked result out."""
 
 from .api import export_model, solve
+from .checkers.replay import evaluate
 from .plan import Outcome, Plan, Purchase
-from .replay import evaluate
 from .solution import Solution, VariantSolution
 
 __all__ = [

@@ -37,7 +37,7 @@ def export_model(
     """Write one variant's whole model as an MPS file, whose optimum is the variant's profit."""
     from .highs import write_model
     from .problem import problem_of
-    from .search import FORMULATIONS
+    from .search.exact import FORMULATIONS
     from .shortlist import full_shortlist
     from .variants import without_cross_selling
 

@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field
 
 from ..generators import Market
-from .equations import check_published
+from .checkers.equations import check_published
+from .checkers.replay import evaluate
 from .plan import Item, Outcome, Plan, Purchase
 from .problem import Problem
-from .replay import evaluate
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,4 @@
-"""Hands a Pyomo model to HiGHS, and trusts none of its answers blindly.
-
-Pyomo's own HiGHS interfaces cost several times a small solve and hang when two run at once,
-so the model is compiled to matrices and passed to a fresh solver.
-"""
+"""Hands a Pyomo model to a fresh HiGHS, and trusts none of its answers blindly."""
 
 import math
 import signal
@@ -16,8 +12,8 @@ from typing import Any
 import highspy
 import numpy as np
 from highspy import HighsModelStatus, HighsStatus
-from pyomo.common.errors import InfeasibleConstraintException
-from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
+
+from .matrices import Matrices, matrices_of
 
 Options = Mapping[str, bool | int | float | str]
 
@@ -70,13 +66,13 @@ def maximise(
     model: Any, *, cutoff: float = -math.inf, deadline: float = math.inf, options: Options = TUNED
 ) -> Answer:
     """Seek the best solution above `cutoff`, until `time.monotonic()` reaches `deadline`."""
-    try:
-        matrices = LinearStandardFormCompiler().write(model, format="MIXED_STANDARD_FORM")
-    except InfeasibleConstraintException:
-        return Answer(finished=True, bound=cutoff)
-    if not matrices.columns:
-        constant = -float(matrices.c_offset[0])
-        return Answer(True, max(cutoff, constant), constant if constant > cutoff else None)
+    matrices = matrices_of(model)
+    if not matrices.variables:
+        feasible = (matrices.row_lower <= 0).all() and (matrices.row_upper >= 0).all()
+        profit = matrices.constant_profit
+        return (
+            Answer(True, profit, profit) if feasible and profit > cutoff else Answer(True, cutoff)
+        )
     answer, trusted = _attempt(matrices, cutoff, deadline, options)
     if not trusted:
         answer, trusted = _attempt(matrices, cutoff, deadline, {**options, **_STRICT})
@@ -87,22 +83,19 @@ def maximise(
 
 def write_model(model: Any, path: str) -> None:
     """Write the model in the format that the file's ending names."""
-    matrices = LinearStandardFormCompiler().write(
-        model, format="MIXED_STANDARD_FORM", set_sense=None
-    )
-    solver = _loaded(matrices, {})
-    _require(solver.changeObjectiveSense(highspy.ObjSense.kMaximize), "the sense")
-    for column, variable in enumerate(matrices.columns):
+    matrices = matrices_of(model)
+    solver = _loaded(matrices, {}, highspy.ObjSense.kMaximize)
+    for column, variable in enumerate(matrices.variables):
         _require(solver.passColName(column, variable.name), "a name")
-    for row, entry in enumerate(matrices.rows):
-        _require(solver.passRowName(row, entry.constraint.name), "a name")
+    for row, constraint in enumerate(matrices.constraints):
+        _require(solver.passRowName(row, constraint.name), "a name")
     _require(solver.writeModel(path), f"to write {path}")
 
 
 def _attempt(
-    matrices: Any, cutoff: float, deadline: float, options: Options
+    matrices: Matrices, cutoff: float, deadline: float, options: Options
 ) -> tuple[Answer, bool]:
-    """One search, and whether its solution survives rounding. The matrices minimise −profit."""
+    """One search, and whether its solution survives rounding. HiGHS minimises −profit."""
     seconds = max(deadline - time.monotonic(), 0.0)
     solver = _loaded(matrices, {**options, "objective_bound": -cutoff, "time_limit": seconds})
     with _interruptible(solver):
@@ -123,9 +116,9 @@ def _attempt(
     return Answer(finished, bound, objective if objective > cutoff else None), trusted
 
 
-def _solve_with_binaries_rounded(solver: highspy.Highs, matrices: Any) -> float:
+def _solve_with_binaries_rounded(solver: highspy.Highs, matrices: Matrices) -> float:
     """A binary at 5e-7 can carry real money, so the other variables are worked out afresh."""
-    binaries = np.flatnonzero([each.is_integer() for each in matrices.columns]).astype(np.int32)
+    binaries = np.flatnonzero(matrices.binary).astype(np.int32)
     count, rounded = len(binaries), np.round(solver.getSolution().col_value)[binaries]
     _require(solver.changeColsBounds(count, binaries, rounded, rounded), "the rounded binaries")
     _require(solver.changeColsIntegrality(count, binaries, np.zeros(count, np.uint8)), "an LP")
@@ -134,36 +127,36 @@ def _solve_with_binaries_rounded(solver: highspy.Highs, matrices: Any) -> float:
     _require(solver.run(), "to solve")
     if solver.getModelStatus() != HighsModelStatus.kOptimal:
         return -math.inf
-    for variable, value in zip(matrices.columns, solver.getSolution().col_value, strict=True):
+    for variable, value in zip(matrices.variables, solver.getSolution().col_value, strict=True):
         variable.set_value(value, skip_validation=True)
     return -float(solver.getInfo().objective_function_value)
 
 
-def _loaded(matrices: Any, options: Options) -> highspy.Highs:
+def _loaded(
+    matrices: Matrices, options: Options, sense: highspy.ObjSense = highspy.ObjSense.kMinimize
+) -> highspy.Highs:
     solver = highspy.Highs()
     _set(solver, {**_ALWAYS, **options})
-    matrix, right_side = matrices.A, np.array(matrices.rhs, dtype=float)
-    costs = matrices.c.toarray()[0]
-    if not all(np.isfinite(numbers).all() for numbers in (matrix.data, right_side, costs)):
+    finite = np.isfinite(matrices.coefficients).all() and np.isfinite(matrices.profit).all()
+    if not finite or np.isnan([matrices.row_lower, matrices.row_upper]).any():
         raise SolverError("the model holds a number that is not finite")
-    sense = np.array([row.bound_type for row in matrices.rows])
-    lower, upper = np.array([each.bounds for each in matrices.columns], float).reshape(-1, 2).T
+    sign = 1 if sense == highspy.ObjSense.kMaximize else -1
     status = solver.passModel(
-        len(costs),
-        len(right_side),
-        matrix.nnz,
-        int(highspy.MatrixFormat.kColwise),
-        int(highspy.ObjSense.kMinimize),
-        float(matrices.c_offset[0]),
-        costs,
-        np.where(np.isnan(lower), -math.inf, lower),
-        np.where(np.isnan(upper), math.inf, upper),
-        np.where(sense <= 0, right_side, -math.inf),
-        np.where(sense >= 0, right_side, math.inf),
-        matrix.indptr,
-        matrix.indices,
-        matrix.data,
-        np.array([each.is_integer() for each in matrices.columns], dtype=np.int32),
+        len(matrices.variables),
+        len(matrices.constraints),
+        len(matrices.coefficients),
+        int(highspy.MatrixFormat.kRowwise),
+        int(sense),
+        sign * matrices.constant_profit,
+        sign * matrices.profit,
+        matrices.lower,
+        matrices.upper,
+        matrices.row_lower,
+        matrices.row_upper,
+        matrices.row_starts,
+        matrices.columns,
+        matrices.coefficients,
+        matrices.binary.astype(np.int32),
     )
     _require(status, "the model")
     return solver

@@ -5,15 +5,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from ..generators import Market
+from .checkers.equations import BrokenEquationError
+from .checkers.replay import evaluate
 from .decisions import Decisions, checked_outcome
-from .equations import BrokenEquationError
-from .heuristic import heuristic_plan
 from .highs import GAP, NOISE, SolverError
 from .plan import Outcome, Plan
-from .prepare import prepared
 from .problem import Problem, problem_of
-from .replay import evaluate
-from .search import Search
+from .search.exact import Search
+from .search.heuristic import heuristic_plan
+from .search.prepare import prepared
 from .solution import Rules, Solution, Status, VariantSolution, percent_lost
 
 # With fewer segments the exact search finds its first plan sooner than the heuristic does.

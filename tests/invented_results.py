@@ -1,7 +1,7 @@
 """Output folders whose figures a test chooses, written by the real store."""
 
 from bundlesweep.outputs import open_results
-from bundlesweep.outputs.store import Store
+from bundlesweep.outputs.store.store import Store
 from bundlesweep.tasks import Outcome, Plan, Solution, VariantSolution
 from bundlesweep.tasks.solution import failed_solution
 

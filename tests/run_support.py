@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dask_support import kill_family, wait_for
 from support import BUNDLESWEEP
 
-from bundlesweep.outputs.folder import find_folder
+from bundlesweep.outputs.store.folder import find_folder
 from bundlesweep.pipeline import Study, load_study, run
 from bundlesweep.tasks import solve
 

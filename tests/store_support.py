@@ -1,7 +1,7 @@
 """Rows and outputs for the store's tests."""
 
-from bundlesweep.outputs.folder import open_folder
-from bundlesweep.outputs.store import Store
+from bundlesweep.outputs.store.folder import open_folder
+from bundlesweep.outputs.store.store import Store
 from bundlesweep.tasks import Outcome, Plan, Purchase, Solution, VariantSolution
 from bundlesweep.tasks.solution import failed_solution
 

@@ -4,10 +4,11 @@ from string import ascii_uppercase
 
 import pandas as pd
 
+from ...generators.wording import counted
 from ..statistics.bundling import ALWAYS, bundling_rules
 from ..statistics.plans import products
 from ..statistics.responses import MAX_LEVELS
-from ..statistics.rows import Rows, counted, quoted
+from ..statistics.rows import Rows, quoted
 from ..statistics.switches import PLAN, has_lines, names_of, plans_by_hash, switches
 from ..tables.layout import Table, text_column
 from . import panels

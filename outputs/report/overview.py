@@ -5,12 +5,13 @@ from typing import Any
 
 import pandas as pd
 
+from ...generators.wording import counted
 from ..statistics.design import BASE_CASE
 from ..statistics.differences import differences
 from ..statistics.means import estimate_metrics
 from ..statistics.metrics import LOSSES, METRICS
 from ..statistics.responses import histogram, round_width
-from ..statistics.rows import Rows, counted
+from ..statistics.rows import Rows
 from ..statistics.summary import default_groups, spread, summary
 from ..tables.table4 import summary_notes, summary_tables
 from . import panels

@@ -11,8 +11,9 @@ from importlib.resources import files
 from jinja2 import Environment, StrictUndefined
 
 from ...generators import InputError
-from ..manifest import Manifest
-from ..statistics.rows import Rows, counted
+from ...generators.wording import counted
+from ..statistics.rows import Rows
+from ..store.manifest import Manifest
 from . import decisions, drivers, factors, overview, provenance, surfaces
 from .content import Chart, Section, in_words
 from .drawing import to_svg

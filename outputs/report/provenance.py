@@ -3,9 +3,10 @@
 import json
 import shlex
 
-from ..manifest import Manifest, Run
+from ...generators.wording import counted
 from ..statistics.metrics import METRICS
-from ..statistics.rows import Rows, counted
+from ..statistics.rows import Rows
+from ..store.manifest import Manifest, Run
 from ..tables.layout import Table, from_frame, label, text_column
 from .content import Code, Section
 

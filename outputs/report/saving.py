@@ -4,8 +4,8 @@ import os
 from pathlib import Path
 
 from ...generators import InputError
-from ..folder import Folder
 from ..storage.base import RESULTS
+from ..store.folder import Folder
 from .drawing import to_png
 from .page import Report
 

@@ -5,11 +5,12 @@ from typing import Any
 
 import pandas as pd
 
+from ...generators.wording import counted
 from ..tables.layout import label
 from .design import BASE_CASE
 from .means import counted_values, estimate, interval_note
 from .metrics import HEADLINE, Metric
-from .rows import Names, Rows, aliased, aliases, counted, listed, matching, one_or_many, quoted
+from .rows import Names, Rows, aliased, aliases, listed, matching, one_or_many, quoted
 
 _SAME_DRAW = ["rules", "market", "replication"]
 

@@ -13,9 +13,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ...generators.wording import counted
 from .means import counted_values, critical_value
 from .metrics import HEADLINE
-from .rows import Names, Rows, aliased, aliases, counted
+from .rows import Names, Rows, aliased, aliases
 
 Array = NDArray[np.float64]
 _WHOLE_MARKET_COLUMNS = ("rules", "market", "shape", "segments", "categories", "replication")

@@ -9,6 +9,7 @@ import duckdb
 import pandas as pd
 
 from ...generators import InputError
+from ...generators.wording import counted
 from .design import Design
 from .metrics import METRICS, Metric
 
@@ -49,10 +50,6 @@ def matching(left: str, right: str, columns: Iterable[str]) -> str:
     """A join condition under which nulls match."""
     names = map(quoted, columns)
     return " AND ".join(f"{left}.{name} IS NOT DISTINCT FROM {right}.{name}" for name in names)
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 class Rows:

@@ -1,13 +1,14 @@
 """A table of finished text, which each format then lays out in its own way."""
 
 import math
-import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import groupby, takewhile
 from typing import Any
 
 import pandas as pd
+
+from ...generators.wording import printable
 
 BLANK = "-"
 
@@ -45,16 +46,6 @@ class Table:
 def grouped(columns: Iterable[Column]) -> list[list[Column]]:
     """Neighbours that share a heading, and the other columns each alone."""
     return [list(run) for _, run in groupby(columns, lambda column: column.group or id(column))]
-
-
-def printable(text: str) -> str:
-    """Text on one line, with control characters spelled out so that they do nothing."""
-    if text.isprintable():
-        return text
-    return "".join(
-        repr(letter)[1:-1] if unicodedata.category(letter) in ("Cc", "Zl", "Zp") else letter
-        for letter in text
-    )
 
 
 def text_column(heading: str, cells: Iterable[str]) -> Column:

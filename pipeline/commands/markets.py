@@ -20,11 +20,12 @@ from ...generators import (
     load_survey,
     save_market,
 )
-from ...generators.market_files import check_destination, load_each
+from ...generators.files.market_files import check_destination, load_each
+from ...generators.files.survey import Blanks
 from ...generators.numbers import read_typed_number, shown
-from ...generators.survey import Blanks
+from ...generators.wording import counted
 from ...tasks.solution import Rules, VariantSolution, percent_lost, variant_columns
-from ..plan_display import amount, counted, print_outcome, print_solution, shortfall
+from ..display.plans import amount, print_outcome, print_solution, shortfall
 from ..plan_files import load_plan, plan_from
 
 app = typer.Typer()

@@ -11,13 +11,13 @@ import typer
 
 from ...cluster import ClusterError
 from ...generators import InputError
-from ..plan_display import counted
-from ..run_api import RunStopped
-from ..study import Study, load_study
+from ...generators.wording import counted, printable
+from ..running.api import RunStopped
+from ..study.study import Study, load_study
 from .analysis import print_summary
 
 if TYPE_CHECKING:
-    from ..run_options import RunOptions
+    from ..running.options import RunOptions
 
 app = typer.Typer()
 
@@ -90,7 +90,7 @@ def run(
         raise InputError("--out", "is missing; name a folder for the results, as in --out results")
     loaded = load_study(study)
 
-    from ..run_options import run_options
+    from ..running.options import run_options
 
     options = run_options(
         workers=workers,
@@ -117,7 +117,7 @@ def run(
 def job_script(cluster: Annotated[Path, typer.Argument(help="A cluster file.")]) -> None:
     """Show the script that `run --cluster` would submit for each batch job."""
     from ...cluster.job_script import job_script
-    from ..run_options import load_job_settings
+    from ..running.options import load_job_settings
 
     try:
         print(job_script(load_job_settings(cluster)), end="")
@@ -126,8 +126,8 @@ def job_script(cluster: Annotated[Path, typer.Argument(help="A cluster file.")])
 
 
 def _run(study: Study, out: str, options: "RunOptions", quiet: bool) -> None:
-    from ..run_progress import Progress, printable
-    from ..run_study import run_study
+    from ..running.driver import run_study
+    from ..running.progress import Progress
 
     again = shlex.join(["bundlesweep", *sys.argv[1:]])
     resume = f"Whatever was finished is stored. To resume:\n  {again}"
@@ -148,8 +148,8 @@ def _run(study: Study, out: str, options: "RunOptions", quiet: bool) -> None:
 
 
 def _estimate(study: Study, out: str | None, options: "RunOptions", quiet: bool) -> None:
-    from ..run_estimate import dry_run
-    from ..run_progress import Progress
+    from ..running.estimate import dry_run
+    from ..running.progress import Progress
 
     try:
         print("\n".join(dry_run(study, out, options, Progress(shown=not quiet))))

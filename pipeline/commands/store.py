@@ -14,9 +14,9 @@ from rich.console import Console
 
 from ... import tasks
 from ...generators import InputError, save_market
-from ...generators.market_files import check_destination
+from ...generators.files.market_files import check_destination
+from ...generators.wording import counted, printable
 from ...tasks.solution import Rules, Variant
-from ..plan_display import counted
 
 app = typer.Typer()
 
@@ -31,8 +31,8 @@ def status(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Show how far a study has got, what has failed, and its runs. Works during a run."""
-    from ...outputs.folder import open_folder
-    from ..status_display import status_lines, status_of
+    from ...outputs.store.folder import open_folder
+    from ..display.status import status_lines, status_of
 
     found = status_of(open_folder(location))
     if as_json:
@@ -58,8 +58,8 @@ def show(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace files.")] = False,
 ) -> None:
     """Print one scenario's plans, and export its market or model to reproduce it alone."""
-    from ...outputs.folder import open_folder
-    from ..stored_scenario import StoredScenario
+    from ...outputs.store.folder import open_folder
+    from ..display.scenario import StoredScenario
 
     _check_exports(export_market, export_model, overwrite)
     scenario = StoredScenario(open_folder(location), scenario_id)
@@ -96,10 +96,9 @@ def repair(
     ] = None,
 ) -> None:
     """Check an output, and set damaged files aside so that a run can go on. Deletes no results."""
-    from ...outputs.manifest import new_manifest
-    from ...outputs.repair import repair as repair_output
-    from ..run_progress import printable
-    from ..study import load_study
+    from ...outputs.store.manifest import new_manifest
+    from ...outputs.store.repair import repair as repair_output
+    from ..study.study import load_study
 
     replacement = None
     if study:

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from ...generators import InputError
-from ...generators.text import write_bytes
+from ...generators.files.text import write_bytes
 
 app = typer.Typer()
 
@@ -17,7 +17,7 @@ app = typer.Typer()
 @app.command()
 def studies() -> None:
     """List the shipped studies, which run by name."""
-    from ..study import load_study, shipped_studies
+    from ..study.study import load_study, shipped_studies
 
     shipped = shipped_studies()
     width = max(map(len, shipped))
@@ -41,7 +41,7 @@ def copy_study(
     ] = False,
 ) -> None:
     """Copy a shipped study, with its comments, to a file that you can edit."""
-    from ..study import shipped_study
+    from ..study.study import shipped_study
 
     shipped = shipped_study(name)
     file = file or Path()

@@ -15,8 +15,8 @@ from SALib.test_functions import Ishigami
 from scipy.stats import qmc
 
 from bundlesweep.generators import InputError, load_market
-from bundlesweep.generators.scenario_ids import id_part, split_id
-from bundlesweep.pipeline.study import Study
+from bundlesweep.generators.designs.scenario_ids import id_part, split_id
+from bundlesweep.pipeline import Study
 
 EXAMPLE = load_market("paper-example")
 TABLE3 = {"generator": "table3", "shapes": ["2seg-2x3", "3seg-2x2x2"], "replications": 2}

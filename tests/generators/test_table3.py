@@ -10,9 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from bundlesweep.generators.distributions import Distribution
-from bundlesweep.generators.randomness import shuffled, uniforms
-from bundlesweep.pipeline.study import Study, load_study
+from bundlesweep.generators.sources.distributions import Distribution
+from bundlesweep.generators.sources.randomness import shuffled, uniforms
+from bundlesweep.pipeline import Study, load_study
 
 
 def drawn(shape="2seg-3x4x3", replications=1, seed=1, **settings):
@@ -213,7 +213,7 @@ def test_longer_streams_start_as_shorter_ones():
 
 def test_drawing_loads_no_scipy():
     script = (
-        "import sys; from bundlesweep.pipeline.study import load_study; s = load_study('table4');"
+        "import sys; from bundlesweep.pipeline import load_study; s = load_study('table4');"
         "print(s.market(next(s.scenarios())).bundle.fixed_cost, 'scipy' in sys.modules)"
     )
     printed = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout

@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 from store_support import STUDY, add_file, open_store, row, statuses, stored
 
 from bundlesweep.generators import InputError
-from bundlesweep.outputs import compaction, keys
-from bundlesweep.outputs import store as store_module
-from bundlesweep.outputs.columns import RESERVED_COLUMNS
 from bundlesweep.outputs.errors import StoreError
-from bundlesweep.outputs.folder import find_folder, open_folder
+from bundlesweep.outputs.store import compaction, keys
+from bundlesweep.outputs.store import store as store_module
+from bundlesweep.outputs.store.columns import RESERVED_COLUMNS
+from bundlesweep.outputs.store.folder import find_folder, open_folder
 
 
 def result_files(out):
@@ -139,7 +139,7 @@ def test_a_snapshot_outlives_the_files_it_was_taken_of(tmp_path):
 
 
 def test_a_snapshot_reads_more_files_than_it_holds_open(tmp_path, monkeypatch):
-    monkeypatch.setattr("bundlesweep.outputs.folder._OPEN_FILES", 1)
+    monkeypatch.setattr("bundlesweep.outputs.store.folder._OPEN_FILES", 1)
     out = tmp_path / "it's [odd]*" / "cost=1"
     with open_store(out) as store:
         for number in range(4):

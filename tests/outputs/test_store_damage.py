@@ -15,10 +15,10 @@ from store_support import STUDY, add_file, open_store, row, stored
 from support import ROOT
 
 from bundlesweep.outputs.errors import StoreError
-from bundlesweep.outputs.folder import open_folder
-from bundlesweep.outputs.manifest import new_manifest
-from bundlesweep.outputs.repair import repair
 from bundlesweep.outputs.storage import storage_at
+from bundlesweep.outputs.store.folder import open_folder
+from bundlesweep.outputs.store.manifest import new_manifest
+from bundlesweep.outputs.store.repair import repair
 
 ALL_ROWS = {0: "optimal", 1: "optimal", 2: "time_limit"}
 

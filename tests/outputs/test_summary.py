@@ -8,7 +8,7 @@ from support import command
 
 from bundlesweep.generators import InputError
 from bundlesweep.outputs import open_results
-from bundlesweep.outputs.store import Store
+from bundlesweep.outputs.store.store import Store
 
 X = {"name": "x", "levels": [1.0, 2.0, 3.0]}
 

@@ -15,10 +15,10 @@ from typer.testing import CliRunner
 
 from bundlesweep.generators import InputError, Market
 from bundlesweep.outputs import open_results
-from bundlesweep.outputs.store import Store
+from bundlesweep.outputs.store.store import Store
+from bundlesweep.pipeline import Study, load_study
 from bundlesweep.pipeline.cli import app
-from bundlesweep.pipeline.run_work import Task, solve_task
-from bundlesweep.pipeline.study import Study, load_study
+from bundlesweep.pipeline.running.work import Task, solve_task
 
 SCRIPT = "</svg><script>document.title='broken'</script>"
 FORMULA = "=1+1"

@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 from bundlesweep.generators import InputError, Market, load_market, save_market
 from bundlesweep.pipeline.cli import app
-from bundlesweep.pipeline.plan_display import amounts, print_solution, shortfall
+from bundlesweep.pipeline.display.plans import amounts, print_solution, shortfall
 from bundlesweep.pipeline.plan_files import load_plan
 from bundlesweep.tasks import Outcome, Plan, Purchase, Solution, VariantSolution
 

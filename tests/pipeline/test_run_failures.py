@@ -54,7 +54,7 @@ def test_a_crash_and_a_hang_spare_their_neighbours_on_a_threaded_worker(tmp_path
 def test_a_failure_is_shown_stored_and_retried_only_on_request(tmp_path, capfd, monkeypatch):
     study, out = misbehaving_study(["raise", "ok"]), tmp_path / "out"
     run(study, out, workers=1, progress=True)
-    assert "(rational): ValueError: no [bold]data[/]  [2J\n" in capfd.readouterr().err
+    assert "(rational): ValueError: no [bold]data[/] \\x1b[2J\n" in capfd.readouterr().err
     monkeypatch.setenv("MENDED", "yes")
     run(study, out, workers=1)
     assert statuses(out) == [("ok", "optimal", 1), ("raise", "failed", 1)]

@@ -4,9 +4,9 @@ from types import SimpleNamespace
 import pytest
 
 from bundlesweep.cluster.durations import duration
-from bundlesweep.pipeline import run_progress
-from bundlesweep.pipeline.run_estimate import Sample, estimate
-from bundlesweep.pipeline.run_progress import Progress
+from bundlesweep.pipeline.running import progress as run_progress
+from bundlesweep.pipeline.running.estimate import Sample, estimate
+from bundlesweep.pipeline.running.progress import Progress
 
 SOLVED = {"status": "optimal"}
 FAILED = {"status": "failed", "scenario_id": "a_r1", "rules": "rational", "error": "[red]oops"}

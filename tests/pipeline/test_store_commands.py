@@ -10,11 +10,11 @@ from typer.testing import CliRunner
 
 from bundlesweep.generators import InputError, load_market
 from bundlesweep.outputs.storage import storage_at
-from bundlesweep.outputs.store import Store
+from bundlesweep.outputs.store.store import Store
 from bundlesweep.pipeline import load_study
 from bundlesweep.pipeline.cli import app
-from bundlesweep.pipeline.run_work import Task, failed_row, solve_task
-from bundlesweep.pipeline.stored_scenario import solution_of
+from bundlesweep.pipeline.display.scenario import solution_of
+from bundlesweep.pipeline.running.work import Task, failed_row, solve_task
 from bundlesweep.tasks import Solution, VariantSolution, solve
 from bundlesweep.tasks.solution import failed_solution
 
@@ -79,7 +79,7 @@ def test_status_counts_rows_against_the_total(out):
     assert [(run["outcome"], run["rows"]) for run in status["runs"]] == [("finished", 3)]
     text = run("status", out)
     assert text.startswith("grid: not running; 3 of 8 rows (37.5%)")
-    assert "1 × [bold]boom[/oops]  [2J" in text
+    assert "1 × [bold]boom[/oops] \\x1b[2J" in text
     assert "--retry failed" in text
 
 

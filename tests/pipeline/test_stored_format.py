@@ -9,11 +9,11 @@ import pytest
 from support import ROOT, command
 
 from bundlesweep.outputs import open_results
-from bundlesweep.outputs.folder import open_folder
-from bundlesweep.outputs.manifest import Manifest, Run
-from bundlesweep.outputs.schema import result_schema
-from bundlesweep.outputs.status import Status
-from bundlesweep.pipeline.stored_scenario import StoredScenario
+from bundlesweep.outputs.store.folder import open_folder
+from bundlesweep.outputs.store.manifest import Manifest, Run
+from bundlesweep.outputs.store.schema import result_schema
+from bundlesweep.outputs.store.status import Status
+from bundlesweep.pipeline.display.scenario import StoredScenario
 from bundlesweep.tasks import solve
 from bundlesweep.tasks.solution import VARIANTS
 

@@ -42,7 +42,7 @@ def shop(rng, size=3):
 """
 DRIVER = """
 import json, pickle, sys
-from bundlesweep.pipeline.study import Study
+from bundlesweep.pipeline import Study
 from shop_module import shop
 study = Study(markets={"generator": shop})
 open(sys.argv[1], "wb").write(pickle.dumps(study))

@@ -7,8 +7,8 @@ import pytest
 
 from bundlesweep.generators import InputError, Market, load_market
 from bundlesweep.tasks import Plan, Purchase, evaluate, solve
-from bundlesweep.tasks.envy import EnvyModel
-from bundlesweep.tasks.equations import BrokenEquationError, check_published
+from bundlesweep.tasks.checkers.equations import BrokenEquationError, check_published
+from bundlesweep.tasks.formulations.envy import EnvyModel
 
 PRINTER, INK = ("printers", "printer"), ("inks", "ink")
 

@@ -10,12 +10,12 @@ from random_markets import changed, table3_market, tiny_markets
 
 from bundlesweep.generators import Market, load_market
 from bundlesweep.tasks import Plan, evaluate, export_model, solve
+from bundlesweep.tasks.formulations.transcription import transcribe
 from bundlesweep.tasks.highs import maximise
-from bundlesweep.tasks.prepare import prepared
 from bundlesweep.tasks.problem import problem_of
-from bundlesweep.tasks.search import FORMULATIONS
+from bundlesweep.tasks.search.exact import FORMULATIONS
+from bundlesweep.tasks.search.prepare import prepared
 from bundlesweep.tasks.shortlist import full_shortlist
-from bundlesweep.tasks.transcription import transcribe
 from bundlesweep.tasks.variants import without_cross_selling
 
 RULES = ["rational", "published"]

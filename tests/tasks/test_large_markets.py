@@ -15,7 +15,7 @@ from support import outside
 
 from bundlesweep.generators import InputError, Market, load_market, save_market
 from bundlesweep.tasks import evaluate, solve
-from bundlesweep.tasks.equations import check_published
+from bundlesweep.tasks.checkers.equations import check_published
 
 RULES = ["rational", "published"]
 

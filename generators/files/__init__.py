@@ -1,0 +1,1 @@
+"""Markets, surveys and other documents, to and from files as people save them."""

@@ -1,0 +1,230 @@
+"""A market as one table: a row for each parameter, a column for each segment."""
+
+import re
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from ..errors import InputError, warn_of_assumption
+from ..limits import market_size_problems
+from ..market import Market
+from ..numbers import shown
+from ..validation import suggestion, validated
+from .sheets import Cell
+from .tables import Row, Table, column_letters, is_number, is_total, keyword, read_table
+from .text import FilePath
+
+_TITLES = ("category", "product", "parameter", "unit cost", "fixed cost")
+# What each kind of row describes, and its key in a market.
+_PARAMETERS = {
+    "size": ("category", "size"),
+    "cross sell": ("category", "cross_sell"),
+    "reservation price": ("product", "reservation_price"),
+    "cross reservation price": ("product", "cross_reservation_price"),
+    "bundle size": ("bundle", "size"),
+    "bundle cross sell": ("bundle", "cross_sell"),
+}
+_BY_KEYWORD = {keyword(parameter): parameter for parameter in _PARAMETERS}
+# Marks a segment whose bare name would be taken for another kind of column.
+_SEGMENT_PREFIX = re.compile(r"segment: (?=.)", re.IGNORECASE)
+_IGNORED = re.compile(r"#.*|(note|comment|remark|description|total)s?", re.IGNORECASE)
+
+Part = dict[str, Any]
+Labelled = tuple[Row, str, str, str]
+"""A row with its parameter, category and product."""
+
+
+def market_rows(market: Market) -> list[list[Cell]]:
+    rows: list[list[Cell]] = [[*_TITLES, *map(_segment_title, market.segments)]]
+    for category in market.categories:
+        rows.append([category.name, "", "size", "", "", *category.size])
+        if category.cross_sell:
+            rows.append([category.name, "", "cross sell", "", "", *category.cross_sell])
+        for product in category.products:
+            names, costs = (category.name, product.name), (product.unit_cost, product.fixed_cost)
+            rows.append([*names, "reservation price", *costs, *product.reservation_price])
+            if cross := product.cross_reservation_price:
+                rows.append([*names, "cross reservation price", "", "", *cross])
+    if bundle := market.bundle:
+        rows.append(["", "", "bundle size", "", bundle.fixed_cost, *bundle.size])
+        rows.append(["", "", "bundle cross sell", "", "", *(bundle.cross_sell or ())])
+    return rows
+
+
+def read_market_table(path: FilePath) -> Market:
+    table = read_table(path, [[title] for title in _TITLES[:4]])
+    return validated(Market, _Reader(table).document(), table.source)
+
+
+def fixed_cost_in(table: Table, row: Row, column: int | None) -> float:
+    """A fixed cost may be left out, but a gap in its column could be an oversight."""
+    if row[column] != "":
+        return table.amount(row, column, "fixed cost")
+    if column is not None:
+        address = table.address(row, column)
+        warn_of_assumption(table.source, f"{address}: the blank fixed cost was taken as 0")
+    return 0.0
+
+
+def _segment_title(name: str) -> str:
+    is_title = keyword(re.split(r"[(\[]", name)[0]) in map(keyword, _TITLES)
+    is_taken = is_title or _IGNORED.fullmatch(name) or _SEGMENT_PREFIX.match(name)
+    return f"segment: {name}" if is_taken else name
+
+
+class _Reader:
+    """Gathers a table's rows, in any order, into the keys of a market."""
+
+    def __init__(self, table: Table) -> None:
+        self.table = table
+        self.category, self.product, self.parameter, self.unit_cost = map(table.column, _TITLES[:4])
+        self.fixed_cost = table.optional_column("fixed cost")
+        self.segments = dict(self._segment_columns())
+        self.categories: dict[str, Part] = {}
+        self.bundle: Part = {}
+
+    def document(self) -> Part:
+        if not self.segments or not self.table.rows:
+            lack = "a column for each segment, with numbers under its name"
+            self.table.problems.append(f"the table needs {lack}")
+            self.table.check()
+        rows = _respelled(list(self._labelled_rows()))
+        self._check_size(rows)
+        self.table.expect_numbers([*self.segments, self.unit_cost, self.fixed_cost])
+        for row, parameter, category, product in rows:
+            self._read(row, parameter, category, product)
+        if len(rows) == len(self.table.rows) or not self.table.problems:
+            self.table.problems += self._omissions()
+        self.table.check()
+        categories = [
+            category | {"products": list(category["products"].values())}
+            for category in self.categories.values()
+        ]
+        segments = list(self.segments.values())
+        return {"segments": segments, "categories": categories, "bundle": self.bundle or None}
+
+    def _segment_columns(self) -> Iterator[tuple[int, str]]:
+        table = self.table
+        known = (self.category, self.product, self.parameter, self.unit_cost, self.fixed_cost)
+        numeric = {c for row in table.rows for c, cell in enumerate(row.cells) if is_number(cell)}
+        for column in sorted(numeric | set(range(len(table.titles)))):
+            title, letters = table.header.text(column), column_letters(column)
+            if column in known or _IGNORED.fullmatch(title):
+                continue
+            if column not in numeric:
+                if title:
+                    problem = f"column {letters}, {shown(title)}, has no numbers and was left out"
+                    warn_of_assumption(table.source, problem)
+            elif title:
+                prefix = _SEGMENT_PREFIX.match(title)
+                yield column, title[prefix.end() :] if prefix else title
+            else:
+                fix = "name the segment, or put # here to leave the column out"
+                table.complain(table.header, column, f"numbers stand under a blank title; {fix}")
+
+    def _labelled_rows(self) -> Iterator[Labelled]:
+        """The rows of data. A blank name repeats the one above, as under a merged cell."""
+        category = product = ""
+        for row in self.table.rows:
+            own_category, own_product = (
+                self.table.name(row, c) for c in (self.category, self.product)
+            )
+            label = row.text(self.parameter) or ("reservation price" if own_product else "")
+            parameter = _BY_KEYWORD.get(keyword(label))
+            if own_category not in ("", category):
+                category, product = own_category, ""
+            product = own_product or (product if parameter == "cross reservation price" else "")
+            if parameter:
+                if problem := _misplaced(parameter, category, product):
+                    self.table.complain(row, None, problem)
+                else:
+                    yield row, parameter, category, product
+            elif self._has_data(row):
+                problem = f"unknown parameter {shown(label)}" if label else "the parameter is blank"
+                self.table.complain(
+                    row, self.parameter, f"{problem}; {suggestion(label, _PARAMETERS)}"
+                )
+
+    def _has_data(self, row: Row) -> bool:
+        """False for headings, notes, units and totals."""
+        has_numbers = any(is_number(row[column]) for column in self.segments)
+        return has_numbers and not is_total(row.text(self.category) or row.text(self.parameter))
+
+    def _check_size(self, rows: list[Labelled]) -> None:
+        products: dict[str, set[str]] = {}
+        for _, _, category, product in rows:
+            products.setdefault(category, set()).add(product)
+        counts = [len(names - {""}) for category, names in products.items() if category]
+        if problems := market_size_problems(len(self.segments), counts):
+            raise InputError(self.table.source, problems)
+
+    def _read(self, row: Row, parameter: str, category: str, product: str) -> None:
+        table = self.table
+        owner, key = _PARAMETERS[parameter]
+        part = self.bundle if owner == "bundle" else self._part(category, product)
+        if key in part:
+            whose = "" if owner == "bundle" else f" of {shown(product or category)}"
+            table.complain(row, None, f"the {parameter}{whose} is given twice; keep one row")
+            return
+        if (
+            key.startswith("cross")
+            and owner != "bundle"
+            and category == next(iter(self.categories))
+        ):
+            problem = f"{shown(category)} comes first, so it is the primary category"
+            table.complain(row, None, f"{problem} and has no {parameter}; remove the row")
+        part[key] = [
+            table.amount(row, c, f"{parameter} for {shown(name)}", fraction=key == "cross_sell")
+            for c, name in self.segments.items()
+        ]
+        self._read_costs(row, parameter, part)
+
+    def _read_costs(self, row: Row, parameter: str, part: Part) -> None:
+        unused = [self.unit_cost, self.fixed_cost]
+        if parameter == "reservation price":
+            part["unit_cost"] = self.table.amount(row, unused.pop(0), "unit cost")
+        if parameter in ("reservation price", "bundle size"):
+            part["fixed_cost"] = fixed_cost_in(self.table, row, unused.pop())
+        for column in unused:
+            if is_number(row[column]) and self.table.amount(row, column, "cost"):
+                self.table.complain(row, column, f"a {parameter} row takes no such cost; clear it")
+
+    def _part(self, category: str, product: str) -> Part:
+        part = self.categories.setdefault(category, {"name": category, "products": {}})
+        products: dict[str, Part] = part["products"]
+        return products.setdefault(product, {"name": product}) if product else part
+
+    def _omissions(self) -> Iterator[str]:
+        for name, category in self.categories.items():
+            if not category["products"]:
+                hint = "; the bundle's rows are 'bundle size' and 'bundle cross sell'"
+                yield f"category {shown(name)} has no products{hint * (keyword(name) == 'bundle')}"
+            if "size" not in category:
+                yield f"category {shown(name)} has no 'size' row; add one"
+            for product, keys in category["products"].items():
+                if "reservation_price" not in keys:
+                    yield f"product {shown(product)} has no 'reservation price' row; add one"
+        if self.bundle and "size" not in self.bundle:
+            yield "there is no 'bundle size' row; add one"
+
+
+def _respelled(rows: list[Labelled]) -> list[Labelled]:
+    """Takes `lenses` for `Lenses`, unless each has its own size or reservation price row."""
+
+    def speller(defined: list[str]) -> Callable[[str], str]:
+        exact, loose = set(defined), {keyword(name): name for name in defined}
+        return lambda name: name if name in exact or not name else loose.get(keyword(name), name)
+
+    category = speller([name for _, parameter, name, _ in rows if parameter == "size"])
+    product = speller([name for _, parameter, _, name in rows if parameter == "reservation price"])
+    return [(row, parameter, category(c), product(p)) for row, parameter, c, p in rows]
+
+
+def _misplaced(parameter: str, category: str, product: str) -> str | None:
+    owner, _ = _PARAMETERS[parameter]
+    if owner != "bundle" and not category:
+        return f"a {parameter} row needs a category"
+    if owner == "product" and not product:
+        return f"a {parameter} row needs a product"
+    if owner != "product" and product:
+        return f"a {parameter} row is about the whole {owner}; leave its product blank"
+    return None

@@ -1,0 +1,1 @@
+"""A study's base markets: given ones, Table 3 draws, or a user's function."""

@@ -1,0 +1,71 @@
+"""Where a study's base markets come from."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Literal, NamedTuple
+
+from ..designs.changes import Document, Edit, Span
+from ..market import Market
+from .randomness import Key
+
+ValueKind = Literal["amount", "fraction", "count", "correlation", "flag", "shape", "any"]
+
+
+class Setting(NamedTuple):
+    """A generator's setting that factors and cases may change."""
+
+    kind: ValueKind
+    base: Any = None
+
+
+class Extremes(NamedTuple):
+    """Two markets of one shape, holding the lowest and the highest that each value can be."""
+
+    name: str
+    lowest: Document
+    highest: Document
+
+
+class Source(ABC):
+    names: tuple[str, ...]
+    settings: Mapping[str, Setting]
+    is_random = True
+
+    @abstractmethod
+    def draw(self, name: str, key: Key, edits: Sequence[Edit]) -> Document:
+        """A base market, under these changes to the settings."""
+
+    @abstractmethod
+    def extremes(self, name: str, spans: Sequence[Span]) -> Iterator[Extremes]:
+        """Bounds on a base market under these changes to the settings, or an InputError."""
+
+    @abstractmethod
+    def resolved(self, spans: Sequence[Span]) -> dict[str, Any]:
+        """The study's `markets` table, complete in itself."""
+
+    def problems(self, spans: Sequence[Span]) -> list[str]:
+        """What is wrong with these changes to the settings, whatever the base market."""
+        return []
+
+
+class FixedMarkets(Source):
+    is_random = False
+
+    def __init__(self, markets: Mapping[str, Market]) -> None:
+        self.markets = dict(markets)
+        self.names = tuple(markets)
+        self.settings = {}
+
+    def draw(self, name: str, key: Key, edits: Sequence[Edit]) -> Document:
+        return as_document(self.markets[name])
+
+    def extremes(self, name: str, spans: Sequence[Span]) -> Iterator[Extremes]:
+        market = self.markets[name]
+        yield Extremes(name, as_document(market), as_document(market))
+
+    def resolved(self, spans: Sequence[Span]) -> dict[str, Any]:
+        return {"inline": {name: as_document(each) for name, each in self.markets.items()}}
+
+
+def as_document(market: Market) -> Document:
+    return market.model_dump(mode="json", exclude_none=True)

@@ -1,0 +1,240 @@
+"""Table 3 markets as a study's source, and the changes that a study makes to their settings."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import chain, product
+from typing import Any
+
+from ..designs.changes import Document, Edit, Span, Target
+from ..designs.parameters import PARAMETERS
+from ..errors import InputError
+from ..limits import market_size_problems
+from ..market import shape_label
+from ..numbers import shown
+from ..validation import suggestion
+from .base import Extremes, Setting, Source
+from .distributions import FIELDS, Distribution
+from .randomness import Key
+from .shapes import Shape
+from .table3 import Recipe
+from .table3_distributions import Slot, as_table, is_tied, slot_name, slots
+
+_COUNTS = ("segments", "products")
+_MOST_COMBINATIONS = 1024
+
+
+class Table3(Source):
+    """`recipe` holds all but the shape. Without `shapes`, a factor has to set it."""
+
+    def __init__(self, shapes: Sequence[Shape], recipe: Recipe) -> None:
+        self._recipe = recipe
+        self._shapes = {shape.label: shape for shape in shapes}
+        self.names = tuple(self._shapes) or ("table3",)
+        self.settings = {
+            "shape": Setting("shape"),
+            "segments": Setting("count"),
+            "products": Setting("count"),
+            "tie_sizes": Setting("flag", recipe.tie_sizes),
+            "category_correlation": Setting("correlation", recipe.category_correlation),
+            "cross_correlation": Setting("correlation", recipe.cross_correlation),
+        } | {
+            f"{name}.{field}": Setting("fraction" if parameter.ceiling == 1 else "amount")
+            for name, parameter in PARAMETERS.items()
+            for field in FIELDS
+        }
+
+    def draw(self, name: str, key: Key, edits: Sequence[Edit]) -> Document:
+        recipe = self._shaped(name, edits)
+        if bounds := [edit for edit in edits if _is_bound(edit.target)]:
+            edited = {slot: _edited(recipe, slot, bounds) for slot in slots(len(recipe.products))}
+            recipe = replace(recipe, distributions=edited)
+        return recipe.draw(key)
+
+    def extremes(self, name: str, spans: Sequence[Span]) -> Iterator[Extremes]:
+        for recipe in self._outermost_recipes(name, spans):
+            yield _extremes(recipe, _supports(recipe, spans))
+
+    def problems(self, spans: Sequence[Span]) -> list[str]:
+        problems: list[str] = []
+        for name in self.names:
+            try:
+                recipes = list(self._outermost_recipes(name, spans))
+                for recipe in recipes:
+                    _supports(recipe, spans)
+            except InputError as error:
+                problems += error.problems
+            else:
+                problems += _idle(spans, recipes)
+        return problems
+
+    def resolved(self, spans: Sequence[Span]) -> dict[str, Any]:
+        # Only the categories in use, so that a later, wider shape may bring its own.
+        labels = [label for span in spans if span.target.set == ("shape",) for label in span.values]
+        shapes = [*self._shapes.values(), *map(Shape.model_validate, labels)]
+        used = slots(max(len(shape.products) for shape in shapes))
+        return {
+            "generator": "table3",
+            "shapes": list(self._shapes),
+            "tie_sizes": self._recipe.tie_sizes,
+            "category_correlation": self._recipe.category_correlation,
+            "cross_correlation": self._recipe.cross_correlation,
+            "distributions": as_table({slot: self._recipe.distributions[slot] for slot in used}),
+        }
+
+    def _shaped(self, name: str, edits: Sequence[Edit]) -> Recipe:
+        """The recipe after all changes but those to distributions."""
+        settings = {each: edit.value for edit in edits for each in edit.target.set or ()}
+        shape = self._shapes.get(name)
+        if "shape" in settings:
+            shape = Shape.model_validate(settings["shape"])
+        if not shape:
+            example = 'shapes = ["2seg-5x7x5"]'
+            raise InputError(name, f"markets: needs {example}, or a factor that always sets shape")
+        switches = {key: settings[key] for key in settings if self.settings[key].base is not None}
+        recipe = replace(self._recipe, segments=shape.segments, products=shape.products, **switches)
+        for edit in edits:
+            if edit.target.parameters[0] in _COUNTS:
+                recipe = _resized(recipe, edit)
+        return recipe
+
+    def _outermost_recipes(self, name: str, spans: Sequence[Span]) -> Iterator[Recipe]:
+        """Each shape and tie that can occur, with the fewest and the most of everything."""
+        counts = [span for span in spans if span.target.parameters[0] in _COUNTS]
+        choices = [span for span in spans if span.target.set in (("shape",), ("tie_sizes",))]
+        for chosen in _combinations(choices):
+            for end in (min, max) if counts else (min,):
+                sizes = [Edit(span.target, end(span.values)) for span in counts]
+                try:
+                    yield self._shaped(name, [*chosen, *sizes])
+                except InputError as error:
+                    raise _blamed(counts, error.problems) from None
+
+
+def _is_bound(target: Target) -> bool:
+    return "." in target.parameters[0]
+
+
+def _selects(target: Target, category: int) -> bool:
+    return not target.category or f"category{category}" in target.category
+
+
+def _fields(target: Target, slot: Slot) -> list[str]:
+    """The fields of a slot's distribution that a change reaches."""
+    named = [parameter.partition(".") for parameter in target.parameters]
+    return [field for name, _, field in named if name == slot[0] and _selects(target, slot[1])]
+
+
+def _resized(recipe: Recipe, edit: Edit) -> Recipe:
+    def changed(count: int) -> int:
+        return math.floor(edit.target.applied(count, edit.value) + 0.5)
+
+    segments, products = recipe.segments, recipe.products
+    if "segments" in edit.target.parameters:
+        segments = changed(segments)
+    if "products" in edit.target.parameters:
+        numbered = enumerate(products, start=1)
+        products = tuple(changed(n) if _selects(edit.target, c) else n for c, n in numbered)
+    if min(segments, *products) < 1:
+        raise InputError("shape", "a market needs a segment, and a product in each category")
+    if problems := market_size_problems(segments, products):
+        raise InputError("shape", problems)
+    return replace(recipe, segments=segments, products=products)
+
+
+def _edited(recipe: Recipe, slot: Slot, edits: Sequence[Edit]) -> Distribution:
+    distribution = recipe.distributions[slot]
+    for target, value in edits:
+        for field in _fields(target, slot):
+            old = getattr(distribution, field)
+            if field not in distribution.fields or (old == math.inf and not target.set):
+                problem = f"the {distribution.kind} distribution has no {field} to change"
+                raise InputError("distribution", problem)
+            distribution = distribution.model_copy(update={field: target.applied(old, value)})
+    return distribution
+
+
+def _combinations(spans: Sequence[Span]) -> Iterator[list[Edit]]:
+    if len(spans) > 1 and math.prod(len(span.values) for span in spans) > _MOST_COMBINATIONS:
+        raise _blamed(spans, ["too many factors change one setting; keep ten at most"])
+    for values in product(*(span.values for span in spans)):
+        yield [Edit(span.target, value) for span, value in zip(spans, values, strict=True)]
+
+
+def _blamed(spans: Sequence[Span], problems: Sequence[str]) -> InputError:
+    authors = " with ".join(dict.fromkeys(span.author for span in spans))
+    return InputError("study", [f"{authors}: {each}" if authors else each for each in problems])
+
+
+def _supports(recipe: Recipe, spans: Sequence[Span]) -> dict[Slot, tuple[float, float]]:
+    supports = {}
+    faults: dict[str, Sequence[str]] = {}  # the first category at fault speaks for the rest
+    for slot in slots(len(recipe.products)):
+        try:
+            if slot in recipe.distributions:
+                supports[slot] = _support(recipe, slot, spans)
+        except InputError as error:
+            faults.setdefault(slot[0], error.problems)
+    if problems := [*_missing_distributions(recipe), *chain(*faults.values())]:
+        raise InputError("study", problems)
+    return supports
+
+
+def _extremes(recipe: Recipe, supports: dict[Slot, tuple[float, float]]) -> Extremes:
+    return Extremes(
+        shape_label(recipe.segments, recipe.products),
+        recipe.document(lambda slot, _, count: [supports[slot][0]] * count),
+        recipe.document(lambda slot, _, count: [supports[slot][1]] * count),
+    )
+
+
+def _missing_distributions(recipe: Recipe) -> list[str]:
+    missing: dict[int, list[str]] = {}
+    for name, category in slots(len(recipe.products)):
+        if (name, category) not in recipe.distributions and name != "cross_reservation_price":
+            missing.setdefault(category, []).append(name)
+    return [
+        f"markets.distributions: Table 3 ends at five categories; give {', '.join(names)} "
+        f"under [markets.distributions.category{category}]"
+        for category, names in missing.items()
+    ]
+
+
+def _support(recipe: Recipe, slot: Slot, spans: Sequence[Span]) -> tuple[float, float]:
+    spans = [span for span in spans if _fields(span.target, slot)]
+    ceiling = PARAMETERS[slot[0]].ceiling
+    ends: list[float] = []
+    for edits in _combinations(spans):
+        try:
+            distribution = _edited(recipe, slot, edits)
+            problems: Sequence[str] = distribution.problems()
+        except InputError as error:
+            problems = error.problems
+        if not problems and (highest := distribution.support()[1]) > ceiling:
+            problems = [f"can reach {highest:g}, but must be at most {ceiling:g}"]
+        if problems:
+            raise _blamed(spans, [f"{slot_name(slot)}: {each}" for each in problems])
+        ends += distribution.support()
+    return min(ends), max(ends)
+
+
+def _idle(spans: Sequence[Span], recipes: Sequence[Recipe]) -> Iterator[str]:
+    """Changes to settings that select nothing."""
+    categories = min(len(recipe.products) for recipe in recipes)
+    names = [f"category{number}" for number in range(1, categories + 1)]
+    always_tied = all(recipe.tie_sizes for recipe in recipes)
+    drawn = [slot for slot in slots(categories) if not (always_tied and is_tied(slot))]
+    for author, target, _ in spans:
+        if unknown := [name for name in target.category or () if name not in names]:
+            advice = f"its last category is {names[-1]}"
+            if not unknown[0].removeprefix("category").isdigit():
+                advice = suggestion(unknown[0], names)
+            label = shape_label(recipes[0].segments, recipes[0].products)
+            yield f"{author}: market {label!r} has no category {shown(unknown[0])}; {advice}"
+        elif _is_bound(target):
+            reached = {f"{slot[0]}.{field}" for slot in drawn for field in _fields(target, slot)}
+            for parameter in sorted(set(target.parameters) - reached):
+                reason = "the primary category is never cross-sold"
+                if "size" in parameter:
+                    reason = "tie_sizes copies the primary category's size there"
+                yield f"{author}: {parameter} selects nothing, as {reason}"

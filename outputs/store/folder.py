@@ -1,0 +1,175 @@
+"""A read-only view of an output folder. It takes no lock and works while a run writes."""
+
+import errno
+import glob
+import os
+import tempfile
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..errors import DamagedFileError, StoreError, damage_error, reading, writing
+from ..storage import Location, storage_at
+from ..storage.base import Entry, Storage
+from ..storage.lock import is_locked
+from ..storage.swap import current_files
+from .keys import KEY_COLUMNS, FinishedKeys, KeyIndex, Keys
+from .manifest import MANIFEST, Manifest, find_manifest
+from .result_files import read_columns, verify
+from .schema import result_schema
+
+if TYPE_CHECKING:
+    import duckdb
+
+T = TypeVar("T")
+
+_ATTEMPTS = 100
+_OPEN_FILES = 128
+_DUCKDB_SETTINGS = {
+    "memory_limit": "400MB",
+    "threads": str(min(os.cpu_count() or 1, 4)),  # more would not fit in that memory
+    "autoinstall_known_extensions": "false",
+    "autoload_known_extensions": "false",
+    "enable_external_file_cache": "false",
+}
+
+
+class Folder:
+    def __init__(self, storage: Storage, manifest: Manifest) -> None:
+        self.location = storage.location
+        self.manifest = manifest
+        self.schema = result_schema(manifest.factor_columns)
+        self._storage = storage
+        self._verified: set[Entry] = set()
+
+    def is_live(self) -> bool:
+        with reading(self.location):
+            return is_locked(self._storage)
+
+    def scan(self, columns: Sequence[str] | None, reduce: Callable[[pa.Table], T]) -> list[T]:
+        """What `reduce` makes of each file's columns, with one file in memory at a time."""
+        return self._each_file(lambda entry: reduce(self._read(entry, columns)))
+
+    def read(self, columns: Sequence[str] | None = None) -> pa.Table:
+        """Whole columns, in memory."""
+        empty = self.schema.empty_table().select(columns or self.schema.names)
+        return pa.concat_tables([empty, *self.scan(columns, lambda rows: rows)])
+
+    def rows_of(self, scenario_id: str) -> list[dict[str, Any]]:
+        """One scenario's rows. Only the files that hold them are read in full."""
+
+        def rows_in(entry: Entry) -> list[dict[str, Any]]:
+            wanted = pc.equal(self._read(entry, ["scenario_id"])["scenario_id"], scenario_id)
+            if not pc.any(wanted).as_py():
+                return []
+            return list(self._read(entry, None).filter(wanted).to_pylist())
+
+        return [row for rows in self._each_file(rows_in) for row in rows]
+
+    def finished(self, retry: Collection[str] = ()) -> FinishedKeys:
+        return FinishedKeys(KeyIndex(self.scan(KEY_COLUMNS, Keys.of)), retry)
+
+    @contextmanager
+    def snapshot(self) -> Iterator["duckdb.DuckDBPyConnection"]:
+        """A connection whose view `results` holds each row once and stays as it is."""
+        import duckdb  # a run's driver has no need of it
+
+        with ExitStack() as stack:
+            paths = self._pinned_paths(stack)
+            spill = stack.enter_context(tempfile.TemporaryDirectory(prefix="bundlesweep-"))
+            database = stack.enter_context(
+                duckdb.connect(config={**_DUCKDB_SETTINGS, "temp_directory": spill})
+            )
+            # In a notebook with no ipywidgets the bar is off, and DuckDB refuses the setting.
+            with suppress(duckdb.InvalidInputException):
+                database.execute("SET enable_progress_bar = false")
+            if paths:
+                database.read_parquet(paths, hive_partitioning=False).create_view("results")
+            else:
+                database.register("results", self.schema.empty_table())
+            yield database
+
+    def save(self, name: str, data: bytes) -> str:
+        """Write a file beside the results, and return where it is."""
+        with writing(self.location):
+            self._storage.write(name, data)
+        return f"{self.location.rstrip('/')}/{name}"
+
+    def _read(self, entry: Entry, columns: Sequence[str] | None) -> pa.Table:
+        return read_columns(self._storage, entry, self.schema, columns)
+
+    def _each_file(self, read: Callable[[Entry], T]) -> list[T]:
+        with reading(self.location):
+            return list(each_file(self._storage, read).values())
+
+    def _pinned_paths(self, stack: ExitStack) -> list[str]:
+        """Verified files on this machine, by paths that outlive a merge that removes them.
+
+        Only so many are held open. They are the smallest, which are the ones that get merged.
+        """
+        held = 0
+
+        def pin(entry: Entry) -> str:
+            nonlocal held
+            path = self._storage.local_path(entry)
+            file = stack.enter_context(path.open("rb"))
+            if entry not in self._verified:
+                verify(entry.name, file)
+                self._verified.add(entry)
+            by_descriptor = Path(f"/dev/fd/{file.fileno()}")
+            if held < _OPEN_FILES and by_descriptor.exists():
+                held += 1
+                return str(by_descriptor)
+            file.close()
+            return glob.escape(str(path))
+
+        return self._each_file(pin)
+
+
+def find_folder(location: Location) -> Folder | None:
+    """The output at a location, or None if nothing is stored there yet."""
+    storage = storage_at(location)
+    with reading(storage.location):
+        manifest = find_manifest(storage)
+    return Folder(storage, manifest) if manifest else None
+
+
+def open_folder(location: Location) -> Folder:
+    if folder := find_folder(location):
+        return folder
+    raise no_output_error(storage_at(location))
+
+
+def no_output_error(storage: Storage) -> StoreError:
+    with reading(storage.location):
+        found = f"there is no {MANIFEST} here" if storage.entries() else "there is nothing here"
+    return StoreError(
+        storage.location, f"{found}; give the folder that was the --out of `bundlesweep run`."
+    )
+
+
+def each_file(storage: Storage, read: Callable[[Entry], T]) -> dict[Entry, T]:
+    """Read a set of files that holds each row once, whatever a run merges meanwhile."""
+    done: dict[Entry, T] = {}
+    for _ in range(_ATTEMPTS):
+        entries = current_files(storage).values()
+        damage = {}
+        try:
+            # The smallest are the soonest to be merged away.
+            for entry in sorted(set(entries) - done.keys(), key=lambda entry: entry.size):
+                try:
+                    done[entry] = read(entry)
+                except DamagedFileError as error:
+                    damage[entry.path] = str(error)
+        except OSError as error:
+            if error.errno not in (errno.ENOENT, errno.ESTALE):
+                raise
+            continue
+        if damage:
+            raise damage_error(storage.location, damage)
+        return {entry: done[entry] for entry in sorted(entries)}
+    raise StoreError(storage.location, "its files keep changing as they are read; try again.")

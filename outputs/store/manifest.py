@@ -1,0 +1,130 @@
+"""The manifest: an output's format version, its study, and the record of each run."""
+
+import json
+from collections.abc import Mapping
+from typing import Any, Literal, Self
+
+from pydantic import AwareDatetime, BaseModel, Field, ValidationError, model_validator
+
+from ..errors import DamagedFileError, StoreError, repair_command
+from ..storage.base import RESULTS, Storage
+
+FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
+BACKUP = "manifest.backup.json"
+
+RunOutcome = Literal["finished", "interrupted", "stopped"]
+
+
+class Run(BaseModel):
+    """One run. It has no end and no outcome while it lives, nor if it was killed."""
+
+    number: int
+    study: int
+    """Its place in the manifest's studies."""
+    started: AwareDatetime
+    ended: AwareDatetime | None = None
+    outcome: RunOutcome | None = None
+    options: dict[str, Any] = {}
+    versions: dict[str, Any] = {}
+
+
+class Manifest(BaseModel):
+    """Every study run here is kept, since a later one may leave out scenarios that are stored."""
+
+    format_version: Literal[1]
+    scenario_count: int
+    factor_columns: dict[str, Literal["float", "int", "str"]]
+    lost_runs: int = 0
+    """How many runs went before these, if the manifest had to be rebuilt."""
+    runs: list[Run]
+    studies: list[dict[str, Any]] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _studies_are_whole(self) -> Self:
+        if not all(study.keys() >= {"name", "rules"} for study in self.studies):
+            raise ValueError("a study lacks its name or rules")
+        if not all(0 <= run.study < len(self.studies) for run in self.runs):
+            raise ValueError("a run names no study")
+        return self
+
+    @property
+    def study(self) -> dict[str, Any]:
+        """The latest run's resolved study, which `scenario_count` belongs to."""
+        return self.studies[self.runs[-1].study if self.runs else -1]
+
+    @property
+    def expected_rows(self) -> int:
+        return self.scenario_count * len(self.study["rules"])
+
+
+def new_manifest(
+    study: dict[str, Any], factor_columns: Mapping[str, type], scenario_count: int
+) -> Manifest:
+    """The manifest of a study that has not run yet, with the study as JSON will give it back."""
+    return Manifest.model_validate(
+        {
+            "format_version": FORMAT_VERSION,
+            "scenario_count": scenario_count,
+            "factor_columns": {name: kind.__name__ for name, kind in factor_columns.items()},
+            "runs": [],
+            "studies": [json.loads(json.dumps(study))],
+        }
+    )
+
+
+class LostManifestError(StoreError):
+    """Results whose manifest and its backup are both missing or damaged."""
+
+
+def find_manifest(storage: Storage) -> Manifest | None:
+    """The manifest, or its backup; None if the folder holds no output."""
+    problems = {}
+    for name in (MANIFEST, BACKUP):
+        try:
+            return read_manifest(storage, name)
+        except FileNotFoundError:
+            problems[name] = "missing"
+        except DamagedFileError:
+            problems[name] = "damaged"
+    if problems[BACKUP] == "missing" and not _has_result_files(storage):
+        return None
+    raise LostManifestError(
+        storage.location,
+        f"{MANIFEST} is {problems[MANIFEST]} and {BACKUP} is {problems[BACKUP]}, so the study "
+        "behind these results is unknown. The rows are untouched. Restore either file, or run "
+        f"`{repair_command(storage.location)} --study STUDY` with the study that made them.",
+    )
+
+
+def read_manifest(storage: Storage, name: str) -> Manifest:
+    data = storage.read(name)
+    try:
+        document = json.loads(data)
+    except (ValueError, RecursionError) as error:
+        raise DamagedFileError("it is not valid JSON") from error
+    version = document.get("format_version") if isinstance(document, dict) else None
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise StoreError(
+            storage.location,
+            f"these results are in format version {version}, and this bundlesweep knows only "
+            f"format version {FORMAT_VERSION}. Upgrade bundlesweep to open them.",
+        )
+    try:
+        return Manifest.model_validate(document)
+    except ValidationError as error:
+        raise DamagedFileError("it does not have a manifest's keys") from error
+
+
+def write_manifest(storage: Storage, manifest: Manifest) -> None:
+    text = json.dumps(manifest.model_dump(), indent=2, default=_timestamp) + "\n"
+    for name in (MANIFEST, BACKUP):
+        storage.write(name, text.encode())
+
+
+def _timestamp(moment: AwareDatetime) -> str:
+    return moment.isoformat(timespec="milliseconds")
+
+
+def _has_result_files(storage: Storage) -> bool:
+    return any(name.startswith(("optimal-", "unproven-")) for name in storage.entries(RESULTS))

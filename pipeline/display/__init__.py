@@ -1,0 +1,1 @@
+"""Plans, scenarios and progress as the commands print them."""

@@ -1,0 +1,79 @@
+"""Running a study from Python. Dask and the store load only when `run` is called."""
+
+import os
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Literal
+
+from ..study.study import Study, load_study
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+    from ...outputs import Results
+
+
+class RunStopped(RuntimeError):
+    """Scenarios failed, and the run stopped early. What it had finished is stored."""
+
+
+def run(
+    study: Study | str | os.PathLike[str],
+    out: str | os.PathLike[str],
+    *,
+    workers: int | None = None,
+    client: "Client | None" = None,
+    cluster: str | os.PathLike[str] | None = None,
+    dashboard: int | str | None = None,
+    retry: Iterable[Literal["failed", "time_limit"]] = (),
+    time_limit: float | None = None,
+    hard_limit: float | None = None,
+    worker_timeout: float | None = None,
+    fail_fast: bool = False,
+    keep_going: bool = False,
+    progress: bool = False,
+) -> "Results":
+    """Solve the scenarios of `study` that `out` lacks, and return its results.
+
+    Args:
+        study: A Study, a study file, or the name of a shipped study.
+        out: A folder, or `s3://bucket/prefix`.
+        workers: How many local processes to use; by default one for each usable core.
+        client: Run on this Dask client instead. It is left open.
+        cluster: Run in batch jobs instead, as this cluster file describes them.
+        dashboard: Serve Dask's dashboard on this loopback port, or at `HOST:PORT`.
+        retry: Solve stored rows with these statuses again.
+        time_limit: Seconds for each variant, in place of the study's limit.
+        hard_limit: Seconds after which a scenario's process is killed.
+        worker_timeout: Seconds to go on with no workers before giving up.
+        fail_fast: Stop at the first failed scenario.
+        keep_going: Do not stop even if the first scenarios all fail.
+        progress: Show progress and failures on standard error.
+
+    Raises:
+        InputError: The study, an option or the output folder cannot be used.
+        ClusterError: There are no fit workers, or the scheduler is lost.
+        RunStopped: Failures ended the run early. Otherwise a failure is just a `failed` row.
+
+    However it ends, finished rows are stored, and the same call resumes.
+    """
+    from ...outputs import open_results
+    from .driver import run_study
+    from .options import run_options
+    from .progress import Progress
+
+    options = run_options(
+        workers=workers,
+        client=client,
+        cluster=cluster,
+        dashboard=None if dashboard is None else str(dashboard),
+        retry=[retry] if isinstance(retry, str) else list(retry),
+        time_limit=time_limit,
+        hard_limit=hard_limit,
+        worker_timeout=worker_timeout,
+        fail_fast=fail_fast,
+        keep_going=keep_going,
+    )
+    if not isinstance(study, Study):
+        study = load_study(study)
+    run_study(study, os.fspath(out), options, Progress(shown=progress))
+    return open_results(out)

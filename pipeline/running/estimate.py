@@ -1,0 +1,95 @@
+"""The dry run: what a run would have to solve, and how long a small sample says that will take."""
+
+import math
+import statistics
+import time
+from dataclasses import dataclass
+
+from ...cluster.cores import usable_cores
+from ...cluster.durations import duration
+from ...generators.wording import counted
+from ...outputs.store.folder import find_folder
+from ..study.study import Study
+from .driver import count_missing, describe_work, feeding, refuse_changes, rows_of
+from .options import RunOptions
+from .progress import Progress
+from .work import Finished, Row, Task, timing_solver_for
+
+_SAMPLE_SCENARIOS = 20
+_SAMPLE_SECONDS = 60
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The rows that came back in time, of `size` tried on so many worker threads."""
+
+    rows: list[Row]
+    size: int
+    threads: int
+
+
+def dry_run(study: Study, out: str | None, options: RunOptions, progress: Progress) -> list[str]:
+    """The lines of an estimate. Nothing is stored, and no batch job is submitted."""
+    study = options.applied_to(study)
+    folder = find_folder(out) if out else None
+    earlier = folder.manifest.studies if folder else []
+    for stored in earlier:
+        refuse_changes(study, str(out), stored)
+    finished: Finished = folder.finished(set(options.retry)) if folder else frozenset()
+    missing = count_missing(study, finished, earlier)
+    if not missing:
+        return [describe_work(study, missing)]
+    if jobs := options.job_settings:
+        sample = _solve_sample(study, RunOptions(hard_limit=options.hard_limit), progress)
+        workers = jobs.most_jobs * jobs.cores
+    elif options.scheduler:
+        sample = _solve_sample(study, options, progress)
+        workers = sample.threads
+    else:
+        # More workers than cores finish no sooner.
+        workers = min(options.workers or usable_cores(), usable_cores())
+        sample = _solve_sample(study, options.model_copy(update={"workers": workers}), progress)
+    return [describe_work(study, missing), *estimate(sample, missing, workers)]
+
+
+def estimate(sample: Sample, solves: int, workers: int) -> list[str]:
+    statuses = [row["status"] for row in sample.rows]
+    lines = [
+        f"Sample: {len(statuses)} of {counted(sample.size, 'solve')} done, "
+        f"{statuses.count('failed')} failed, {statuses.count('time_limit')} at the time limit."
+    ]
+    seconds = [row["seconds"] for row in sample.rows if row["status"] != "failed"]
+    if not seconds:
+        return [*lines, f"No estimate: no solve succeeded within {_SAMPLE_SECONDS} s."]
+    mean, workers = statistics.fmean(seconds), max(1, min(workers, solves))
+    # The solves that the sample did not wait for are the slow ones.
+    about = "about" if len(statuses) == sample.size else "more than"
+    return [
+        *lines,
+        f"A solve takes {about} {duration(mean)} "
+        f"(the sample ranges from {duration(min(seconds))} to {duration(max(seconds))}).",
+        f"Estimate: {about} {duration(mean * solves / workers)} on {counted(workers, 'worker')}, "
+        f"or {duration(mean * solves)} on one core.",
+    ]
+
+
+def _solve_sample(study: Study, options: RunOptions, progress: Progress) -> Sample:
+    tasks = [Task(each, rules) for each in study.sample(_SAMPLE_SCENARIOS) for rules in study.rules]
+    progress.say(f"Timing a sample of {counted(len(tasks), 'solve')}.")
+    rows: list[Row] = []
+    deadline = math.inf
+    with (
+        feeding(timing_solver_for, study, tasks, len(tasks), options, progress) as feed,
+        progress.tracking(len(tasks)),
+    ):
+        try:
+            for results in feed.results():
+                rows += (arrived := rows_of(study, results))
+                progress.advance(arrived, feed.threads)
+                if feed.threads:
+                    deadline = min(deadline, time.monotonic() + _SAMPLE_SECONDS)
+                if time.monotonic() > deadline:
+                    break
+        finally:
+            rows += rows_of(study, feed.stop())
+        return Sample(rows, len(tasks), feed.threads)

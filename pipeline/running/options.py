@@ -1,0 +1,133 @@
+"""Where and how a study is run, as opposed to what it holds."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from distributed import Client
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+
+from ...cluster.connect import Tls, dashboard_address, local_pool, scheduler_pool
+from ...cluster.cores import usable_cores
+from ...cluster.job_settings import JobSettings
+from ...cluster.jobs import job_pool
+from ...cluster.pool import Pool
+from ...generators import InputError
+from ...generators.files.text import read_document
+from ...generators.validation import validated
+from ..study.study import Study
+from .work import default_hard_limit
+
+Seconds = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+
+_WORKER_TIMEOUT_SECONDS = 600
+_QUEUE_TIMEOUT_SECONDS = 86_400
+_CONNECT_SECONDS = 20
+_PLACES = ("workers", "client", "scheduler", "cluster")
+
+
+def load_job_settings(path: Path) -> JobSettings:
+    return validated(JobSettings, read_document(path), str(path))
+
+
+def run_options(**given: Any) -> "RunOptions":
+    return validated(RunOptions, given, "the run's options")
+
+
+class RunOptions(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True)
+
+    workers: int | None = Field(None, ge=1, le=4096)
+    client: Client | None = None
+    scheduler: str | None = None
+    cluster: Path | None = None
+    tls_ca_file: Path | None = None
+    tls_cert: Path | None = None
+    tls_key: Path | None = None
+    dashboard: Annotated[str, AfterValidator(dashboard_address)] | None = None
+    retry: tuple[Literal["failed", "time_limit"], ...] = ()
+    time_limit: Seconds | None = None
+    hard_limit: Seconds | None = None
+    worker_timeout: Seconds | None = None
+    fail_fast: bool = False
+    keep_going: bool = False
+
+    @cached_property
+    def job_settings(self) -> JobSettings | None:
+        return load_job_settings(self.cluster) if self.cluster else None
+
+    @property
+    def patience(self) -> float:
+        """How many seconds to go on with no workers."""
+        default = _QUEUE_TIMEOUT_SECONDS if self.cluster else _WORKER_TIMEOUT_SECONDS
+        return self.worker_timeout or default
+
+    def applied_to(self, study: Study) -> Study:
+        return study.replace(solver={"time_limit": self.time_limit}) if self.time_limit else study
+
+    def hard_limit_for(self, study: Study) -> float | None:
+        return self.hard_limit or default_hard_limit(study.time_limit)
+
+    def recorded(self, study: Study) -> dict[str, Any]:
+        """What the output keeps of these options. It gets shared, so no paths and no hosts."""
+        place = next((name for name in _PLACES[1:] if getattr(self, name)), "local")
+        return {
+            "where": self.job_settings.system if self.job_settings else place,
+            "workers": (self.workers or usable_cores()) if place == "local" else None,
+            "time_limit": study.time_limit,
+            "hard_limit": self.hard_limit_for(study),
+            "retry": sorted(set(self.retry)),
+            "fail_fast": self.fail_fast,
+            "keep_going": self.keep_going,
+        }
+
+    @contextmanager
+    def pool(self, tasks: int, notify: Callable[[str], None]) -> Iterator[Pool]:
+        """The workers for so many tasks. A client that the caller gave stays open."""
+        if self.client:
+            yield Pool(self.client, advice="Add workers to the client's cluster.")
+            return
+        if self.scheduler:
+            opening = scheduler_pool(
+                self.scheduler, self._tls, min(self.patience, _CONNECT_SECONDS)
+            )
+        elif self.job_settings:
+            opening = job_pool(self.job_settings, self.dashboard, notify)
+        else:
+            opening = local_pool(min(self.workers or usable_cores(), tasks), self.dashboard)
+        with opening as pool:
+            if self.dashboard:
+                notify(f"Dashboard: {pool.dashboard_link}")
+            yield pool
+
+    @property
+    def _tls(self) -> Tls | None:
+        if self.tls_ca_file and self.tls_cert:
+            return Tls(self.tls_ca_file, self.tls_cert, self.tls_key)
+        return None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        places = [name for name in _PLACES if getattr(self, name) is not None]
+        tls_files = [path for path in (self.tls_ca_file, self.tls_cert, self.tls_key) if path]
+        client = self.client
+        checks = {
+            f"{' and '.join(places)} each say where to run; give only one": len(places) > 1,
+            "--tls-ca-file and --tls-cert go together": tls_files and not self._tls,
+            "TLS files are for use with --scheduler": tls_files and not self.scheduler,
+            "a running scheduler has its own dashboard, so leave that option out": (
+                self.dashboard and (client or self.scheduler)
+            ),
+            "give fail-fast or keep-going, not both": self.fail_fast and self.keep_going,
+            "the client is closed; make a new one": client and client.status == "closed",
+            "the client is asynchronous; make one without asynchronous=True": (
+                client and client.asynchronous
+            ),
+        }
+        problems = [problem for problem, broken in checks.items() if broken]
+        problems += [f"there is no TLS file {path}" for path in tls_files if not path.is_file()]
+        if problems:
+            raise InputError("options", problems)
+        return self

@@ -1,0 +1,110 @@
+"""Progress on standard error: a live line on a terminal, and occasional lines in a log file."""
+
+import time
+from collections import Counter, deque
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from ...cluster.durations import duration
+from ...generators.wording import counted, printable
+from .work import Row
+
+_REDRAW_SECONDS = 0.5
+_FIRST_LOG_SECONDS = 5
+_SLOWEST_LOG_SECONDS = 300
+_RATE_SAMPLES = 600
+_RATE_UNITS = (("s", 1), ("min", 60), ("h", 3600))
+_FAILURES_SHOWN_IN_FULL = 20
+
+
+def describe_failure(row: Row) -> str:
+    return f"{row['scenario_id']} ({row['rules']}): {row['error']}"
+
+
+class Progress:
+    """Counts the rows of one run. Unless `shown`, it prints nothing."""
+
+    def __init__(self, shown: bool) -> None:
+        self.statuses: Counter[str] = Counter()
+        self._console = Console(stderr=True, quiet=not shown, highlight=False)
+        self._live: Live | None = None
+        self._total = self._workers = 0
+        self._started = self._next_display = 0.0
+        self._history: deque[tuple[float, int]] = deque(maxlen=_RATE_SAMPLES)
+
+    def say(self, message: str) -> None:
+        self._console.print(Text(printable(message)), soft_wrap=True)
+
+    @contextmanager
+    def tracking(self, total: int) -> Iterator[None]:
+        self._total, self._started = total, time.monotonic()
+        if self._console.is_interactive and not self._console.quiet:
+            self._live = Live(console=self._console, auto_refresh=False, transient=True)
+            self._live.start()
+        else:
+            self._next_display = self._started + _FIRST_LOG_SECONDS
+        try:
+            yield
+        finally:
+            if self._live:
+                self._live.stop()
+            elapsed = duration(time.monotonic() - self._started)
+            self.say(", ".join([f"{self._count()} in {elapsed}", *self._trouble()]) + ".")
+
+    def advance(self, rows: Sequence[Row], workers: int) -> None:
+        self._workers = workers
+        for row in rows:
+            self.statuses[row["status"]] += 1
+            if row["status"] == "failed":
+                self._show_failure(row)
+        now = time.monotonic()
+        if rows and (not self._history or now - self._history[-1][0] >= _REDRAW_SECONDS):
+            self._history.append((now, self.statuses.total()))
+        if now >= self._next_display:
+            self._display(now)
+
+    def _show_failure(self, row: Row) -> None:
+        """Shows the first failures, and from then on ever fewer: the 100th, 1,000th and so on."""
+        count = self.statuses["failed"]
+        if count <= _FAILURES_SHOWN_IN_FULL or str(count).rstrip("0") == "1":
+            self.say(f"failed: {describe_failure(row)}")
+        if count == _FAILURES_SHOWN_IN_FULL:
+            self.say("Further failures are counted and stored, but few are shown.")
+
+    def _display(self, now: float) -> None:
+        parts = [self._count(), *self._pace(now), *self._trouble(always=True)]
+        line = ", ".join([*parts, counted(self._workers, "worker")])
+        if self._live:
+            bar = ProgressBar(self._total, self.statuses.total(), width=16)
+            grid = Table.grid(padding=(0, 1))
+            grid.add_row(bar, Text(line))
+            self._live.update(grid, refresh=True)
+            self._next_display = now + _REDRAW_SECONDS
+        else:
+            self.say(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {line}")
+            pause = max(_FIRST_LOG_SECONDS, (now - self._started) / 4)
+            self._next_display = now + min(pause, _SLOWEST_LOG_SECONDS)
+
+    def _count(self) -> str:
+        return f"{self.statuses.total():,} of {counted(self._total, 'solve')}"
+
+    def _pace(self, now: float) -> list[str]:
+        """The rate over the last few minutes, which leaves out start-up and follows the workers."""
+        if len(self._history) < 2:
+            return []
+        since, done_then = self._history[0]
+        rate = (self.statuses.total() - done_then) / (now - since)
+        unit, length = next((each for each in _RATE_UNITS if rate * each[1] >= 1), _RATE_UNITS[-1])
+        left = max(0, self._total - self.statuses.total()) / rate
+        return [f"{rate * length:,.1f}/{unit}", f"{duration(left)} left"]
+
+    def _trouble(self, always: bool = False) -> list[str]:
+        failed, unproven = self.statuses["failed"], self.statuses["time_limit"]
+        parts = [f"{failed:,} failed"] if failed or always else []
+        return [*parts, f"{unproven:,} at the time limit"] if unproven else parts

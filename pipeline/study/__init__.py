@@ -1,0 +1,1 @@
+"""The study: its file, its scenarios, and what may change between runs."""

@@ -1,0 +1,233 @@
+"""From a study's keys to its source, factors and design, with every problem found on the way."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+from ...generators.designs.change_checks import change_problems, overrides
+from ...generators.designs.factors import Factor, read_factor, repeated
+from ...generators.designs.levels import checked_target, problems_of, read_value, value_kind
+from ...generators.designs.listed import BASE, Case, Cases, Design, Grid, Noise, OneAtATime, Paired
+from ...generators.designs.sampled import LatinHypercube, Morris, Sobol
+from ...generators.errors import InputError
+from ...generators.files import market_files
+from ...generators.limits import MAX_CATEGORIES, MAX_SCENARIOS
+from ...generators.market import checked_name
+from ...generators.sources.base import FixedMarkets, Source
+from ...generators.sources.function_source import FunctionSource, StoredFunction
+from ...generators.sources.table3 import Recipe
+from ...generators.sources.table3_distributions import slot_name, with_defaults
+from ...generators.sources.table3_source import Table3
+from ...outputs.store.columns import RESERVED_COLUMNS
+from .file import DesignTable, MarketsTable, ScenarioKeys
+
+SAMPLED = ("latin_hypercube", "sobol", "morris")
+_DESIGN_KEYS = {
+    "noise": ["samples"],
+    "latin_hypercube": ["samples"],
+    "sobol": ["samples", "second_order"],
+    "morris": ["samples", "grid_levels"],
+}
+
+
+@dataclass(frozen=True)
+class StudyParts:
+    source: Source
+    replications: int
+    factors: list[Factor]
+    cases: dict[str, Case]
+    design: Design
+    design_keys: dict[str, Any]
+
+    @property
+    def scenario_count(self) -> int:
+        return self.replications * self.design.count * len(self.source.names)
+
+
+def assemble(keys: ScenarioKeys, seed: int, folder: Path) -> StudyParts:
+    """The parts, or an InputError. Market files are looked for in `folder`."""
+    kind = keys.design.kind or _implied_kind(keys)
+    problems = [*_design_problems(keys, kind), *_name_problems(keys)]
+    source = None
+    with _noting(problems):
+        source = _source(keys.markets, folder)
+    if source is None:
+        raise InputError("study", problems)
+    if keys.markets.replications > 1 and not source.is_random and kind != "noise":
+        problems.append("markets.replications: a market file is the same every time; remove this")
+    factors, cases = _factors(keys, source, kind, problems), _cases(keys, source, problems)
+    design_keys = {key: getattr(keys.design, key) for key in _DESIGN_KEYS.get(kind, ())}
+    design: Design = Cases([])
+    with _noting(problems):
+        design = _design(kind, factors, cases, keys.design, seed)
+        # A factor that could not be read may be the one that supplies a shape or a setting.
+        is_complete = len(factors) == len(keys.factors) or bool(keys.markets.shapes)
+        problems += change_problems(source, design.spans(), is_complete)
+    parts = StudyParts(
+        source,
+        keys.markets.replications,
+        factors,
+        {case.name: case for case in cases},
+        design,
+        {"kind": kind, **design_keys},
+    )
+    if parts.scenario_count > MAX_SCENARIOS:
+        problems.append(
+            f"the study has {parts.scenario_count:,} scenarios and the limit is "
+            f"{MAX_SCENARIOS:,}; use fewer replications, levels or samples"
+        )
+    if problems:
+        raise InputError("study", dict.fromkeys(problems))
+    return parts
+
+
+def is_bare_name(written: str, path: Path) -> bool:
+    """Whether the user means something shipped: a word, and no file of that name."""
+    is_file = os.path.isfile(path)  # noqa: PTH113 (Path's raises for a name that is too long)
+    return not is_file and Path(written).stem == written
+
+
+@contextmanager
+def _noting(problems: list[str], place: str = "") -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        problems += [f"{place}: {each}" if place else each for each in problems_of(error)]
+
+
+def _implied_kind(keys: ScenarioKeys) -> str:
+    if keys.factors:
+        return "noise" if all(factor.noise for factor in keys.factors) else "grid"
+    return "cases" if keys.cases else "none"
+
+
+def _design_problems(keys: ScenarioKeys, kind: str) -> Iterator[str]:
+    own_keys = _DESIGN_KEYS.get(kind, [])
+    for key in sorted(keys.design.model_fields_set - {"kind", *own_keys}):
+        yield f"design: {key} does not go with kind {kind!r}; remove it or change the kind"
+    if own_keys and not keys.design.samples:
+        yield f"design: kind {kind!r} needs a number of samples, as in samples = 64"
+    needed = None if kind == "none" else "cases" if kind == "cases" else "factors"
+    for key in ("factors", "cases"):
+        if key == needed and not getattr(keys, key):
+            yield f"design: kind {kind!r} needs at least one [[{key}]] table"
+        elif key != needed and getattr(keys, key):
+            yield f"{key}: kind {kind!r} takes no [[{key}]]; give them a study of their own"
+
+
+def _name_problems(keys: ScenarioKeys) -> Iterator[str]:
+    names = {
+        "markets.shapes": [shape.label for shape in keys.markets.shapes],
+        "factors": [factor.name for factor in keys.factors],
+        "cases": [case.name for case in keys.cases],
+    }
+    for place, listed in names.items():
+        yield from (f"{place}: {name!r} is listed twice" for name in repeated(listed))
+    for name in names["factors"]:
+        if name in RESERVED_COLUMNS or name == BASE:
+            yield f"factor {name!r}: the results use this name already; try '{name}_level'"
+    if BASE in names["cases"]:
+        yield f"case {BASE!r}: the unchanged market is always solved under this name; use another"
+
+
+def _source(markets: MarketsTable, folder: Path) -> Source:
+    if markets.generator == "table3":
+        return _table3(markets)
+    if callable(markets.generator):
+        return FunctionSource(markets.generator, markets.settings, markets.fingerprint)
+    if markets.generator:
+        if not (markets.function and markets.fingerprint):
+            raise ValueError("markets.generator: in Python, pass the function itself")
+        return StoredFunction(markets.function, markets.fingerprint, markets.settings)
+    if markets.inline:
+        return FixedMarkets(markets.inline)
+    try:
+        return _market_files(markets, folder)
+    except InputError as error:
+        place = f"markets.{'file' if markets.file else 'folder'}: {error.source}"
+        raise InputError("study", [f"{place}: {each}" for each in error.problems]) from None
+
+
+def _market_files(markets: MarketsTable, folder: Path) -> Source:
+    written = markets.file or markets.folder
+    path = folder / os.path.expanduser(written)  # noqa: PTH111 (Path's raises for ~typo)
+    if markets.folder:
+        found = market_files.load_markets(path)
+    else:
+        file = written if is_bare_name(written, path) else path
+        found = {path.stem: market_files.load_market(file)}
+    named = {checked_name(name): market for name, market in found.items()}
+    if len(named) < len(found):
+        raise InputError(str(path), "two files' names differ only in spacing; rename one")
+    return FixedMarkets(named)
+
+
+def _table3(markets: MarketsTable) -> Source:
+    in_force = with_defaults(markets.distributions, markets.tie_sizes, MAX_CATEGORIES)
+    if unused := [
+        f"markets.distributions: {slot_name(slot)} is not used, as tie_sizes copies the primary "
+        "category's size; remove one of the two"
+        for slot, given in markets.distributions.items()
+        if in_force.get(slot, given).resolved() != given.resolved()
+    ]:
+        raise InputError("study", unused)
+    correlations = markets.category_correlation, markets.cross_correlation
+    return Table3(markets.shapes, Recipe(0, (), in_force, markets.tie_sizes, *correlations))
+
+
+def _factors(keys: ScenarioKeys, source: Source, kind: str, problems: list[str]) -> list[Factor]:
+    factors = []
+    for table in keys.factors:
+        with _noting(problems, f"factor {table.name!r}"):
+            factor = read_factor(table, source, kind, kind in SAMPLED)
+            if kind in SAMPLED and len(factor.levels) == 1:
+                raise ValueError(f"a {kind} design needs a range, or two levels or more")
+            if isinstance(source, Table3) and factor.target.set == ("shape",):
+                _check_shape_factor(keys, factor, kind)
+            factors.append(factor)
+    for earlier, later in combinations(factors, 2):
+        always_applies = kind != "one_at_a_time" or later.base is not None
+        if always_applies and overrides(later.target, earlier.target):
+            problems.append(
+                f"{earlier.author}: has no effect, as {later.author} then sets the same values; "
+                "swap them or remove one"
+            )
+    return factors
+
+
+def _check_shape_factor(keys: ScenarioKeys, factor: Factor, kind: str) -> None:
+    if keys.markets.shapes and (kind != "one_at_a_time" or factor.base is not None):
+        raise ValueError("it sets every scenario's shape; remove markets.shapes")
+
+
+def _cases(keys: ScenarioKeys, source: Source, problems: list[str]) -> list[Case]:
+    cases = []
+    for case in keys.cases:
+        changes = []
+        for number, written in enumerate(case.changes, start=1):
+            with _noting(problems, f"case {case.name!r}, change {number}"):
+                change = checked_target(written, source)
+                value = read_value(change.value, change, value_kind(change, source))
+                changes.append(change.model_copy(update={"value": value}))
+        cases.append(case.model_copy(update={"changes": tuple(changes)}))
+    return cases
+
+
+def _design(
+    kind: str, factors: list[Factor], cases: list[Case], keys: DesignTable, seed: int
+) -> Design:
+    samples = keys.samples or 1
+    designs: dict[str, Callable[[], Design]] = {
+        "grid": lambda: Grid(factors),
+        "paired": lambda: Paired(factors),
+        "one_at_a_time": lambda: OneAtATime(factors),
+        "noise": lambda: Noise(factors, samples),
+        "latin_hypercube": lambda: LatinHypercube(factors, samples, seed),
+        "sobol": lambda: Sobol(factors, samples, seed, keys.second_order),
+        "morris": lambda: Morris(factors, samples, seed, keys.grid_levels),
+    }
+    return designs[kind]() if factors and kind in designs else Cases(cases)

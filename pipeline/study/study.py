@@ -1,0 +1,268 @@
+"""A study: the markets to solve, expanded into scenarios only as they are needed."""
+
+import copy
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+from pydantic import ValidationError
+
+from ...generators.designs.changes import Edit, apply_edit, apply_noise
+from ...generators.designs.levels import is_setting
+from ...generators.designs.listed import Point
+from ...generators.designs.scenario_ids import id_part, split_id
+from ...generators.errors import InputError
+from ...generators.files.text import FilePath, read_document
+from ...generators.limits import MAX_NAME_LENGTH
+from ...generators.market import Market
+from ...generators.numbers import shown
+from ...generators.sources.base import FixedMarkets, Source
+from ...generators.sources.function_source import FunctionSource
+from ...generators.sources.randomness import shuffled
+from ...generators.validation import part_of, suggestion, validated
+from ...generators.wording import counted
+from ...tasks.solution import Rules
+from .differences import differences
+from .file import ScenarioKeys, StudyFile, tidied
+from .parts import assemble, is_bare_name
+
+Table = Mapping[str, Any]
+
+_SHIPPED = Path(__file__).with_name("shipped")
+
+
+class Scenario(NamedTuple):
+    """One market of a study. `columns` says what it is, as in the results."""
+
+    id: str
+    columns: dict[str, Any]
+
+
+class Study:
+    """Base markets, crossed with a design's points and with replications.
+
+    The arguments are the keys of a study file. `markets` may also be a `Market`, and its
+    `generator` a function `(rng, **settings) -> Market`. Wrong keys raise an InputError.
+    """
+
+    name: str
+    description: str
+    seed: int
+    rules: tuple[Rules, ...]
+    time_limit: float | None
+
+    def __init__(
+        self,
+        *,
+        markets: Table | Market,
+        name: str = "study",
+        description: str = "",
+        seed: int = 0,
+        rules: str | Sequence[str] = "rational",
+        design: Table | None = None,
+        factors: Sequence[Table] = (),
+        cases: Sequence[Table] = (),
+        solver: Table | None = None,
+    ) -> None:
+        about = {"name": name, "description": description, "seed": seed, "rules": rules}
+        tables = {"markets": markets, "design": design, "factors": factors, "cases": cases}
+        self._read(about | tables | {"solver": solver}, "the study", Path())
+
+    @classmethod
+    def from_resolved(cls, resolved: Table) -> Self:
+        """The study that `resolved()` describes."""
+        return cls.__new__(cls)._read(resolved, "the stored study", Path())
+
+    def replace(self, **keys: Any) -> Self:
+        """A copy with these top-level keys replaced."""
+        return self.__new__(type(self))._read(self._keys | keys, "the study", Path())
+
+    @property
+    def scenario_count(self) -> int:
+        """How many markets there are. Each is solved once under each of the rules."""
+        return self._parts.scenario_count
+
+    @property
+    def factor_columns(self) -> dict[str, type]:
+        return {factor.name: factor.column_type for factor in self._parts.factors}
+
+    def scenarios(self) -> Iterator[Scenario]:
+        """All scenarios, one whole replication after another."""
+        design = self._parts.design
+        for replication in range(1, self._parts.replications + 1):
+            for point in map(design.point, range(design.count)):
+                for market in self._market_ids:
+                    yield self._scenario(market, replication, point)
+
+    def sample(self, count: int) -> list[Scenario]:
+        """So many different scenarios, shared evenly among the base markets."""
+        design, markets = self._parts.design, list(self._market_ids)
+        per_market = self.scenario_count // len(markets)
+        chosen = []
+        for turn, index in enumerate(shuffled(("sample",), len(markets), 0, count)):
+            share = len(range(turn, count, len(markets)))
+            for row in shuffled(("sample", index), per_market, 0, share):
+                replication, point = divmod(row, design.count)
+                chosen.append((row, markets[index], replication + 1, design.point(point)))
+        chosen.sort(key=lambda each: each[0])
+        return [self._scenario(*each[1:]) for each in chosen]
+
+    def find(self, scenario_id: str) -> Scenario:
+        """The scenario with this id, or an InputError."""
+        market_id, replication, key = split_id(scenario_id) or ("", 0, "")
+        design = self._parts.design
+        markets = [market for market, each in self._market_ids.items() if each == market_id]
+        index = design.index(key)
+        if markets and index is not None and 0 <= index < design.count:
+            scenario = self._scenario(markets[0], replication, design.point(index))
+            if scenario.id == scenario_id and replication <= self._parts.replications:
+                return scenario
+        example = next(self.scenarios()).id
+        problem = f"there is no scenario {shown(scenario_id)}; ids look like {example}"
+        raise InputError(f"study {self.name!r}", problem)
+
+    def market(self, scenario: Scenario) -> Market:
+        """The scenario's market, which depends on nothing but the seed and the scenario."""
+        source, columns = self._parts.source, scenario.columns
+        key = (self.seed, columns["market"], columns["replication"])
+        edits = self._edits(columns)
+        settings = [edit for _, edit in edits if is_setting(edit.target, source)]
+        market = source.draw(columns["market"], key, settings)
+        for name, edit in edits:
+            if self._parts.design_keys["kind"] == "noise":
+                apply_noise(market, edit, (*key, "noise", columns["block"] or 0, name))
+            elif not is_setting(edit.target, source):
+                apply_edit(market, edit)
+        return validated(Market, market, f"scenario {scenario.id}")
+
+    def resolved(self) -> dict[str, Any]:
+        """The study as plain data, with base markets and defaults written out."""
+        parts = self._parts
+        spans = [span for group in parts.design.spans() for span in group]
+        resolved = {
+            "name": self.name,
+            "description": self.description,
+            "seed": self.seed,
+            "rules": list(self.rules),
+            "solver": {"time_limit": self.time_limit},
+            "markets": {"replications": parts.replications, **parts.source.resolved(spans)},
+            "design": parts.design_keys,
+            "factors": [factor.resolved(parts.design_keys["kind"]) for factor in parts.factors],
+            "cases": [case.resolved() for case in parts.cases.values()],
+        }
+        return copy.deepcopy(resolved)
+
+    def differences_from(self, stored: Table) -> list[str]:
+        """What this study would alter in the rows of a stored, resolved one; empty if nothing."""
+        return differences(stored, self.resolved())
+
+    def outline(self) -> str:
+        """One line on what the study holds."""
+        parts = self._parts
+        names, kind = parts.source.names, parts.design_keys["kind"]
+        terms = [names[0] if len(names) == 1 else f"{len(names):,} base markets"]
+        if kind != "none":
+            varied = f" of {', '.join(self.factor_columns)}" if parts.factors else ""
+            terms.append(f"{counted(parts.design.count, 'point')} ({kind}{varied})")
+        if parts.replications > 1:
+            terms.append(counted(parts.replications, "replication"))
+        scenarios = counted(self.scenario_count, "scenario")
+        return f"{' × '.join(terms)} = {scenarios}; {' and '.join(self.rules)} rules"
+
+    def __repr__(self) -> str:
+        return f"<Study {self.name!r}: {self.outline()}>"
+
+    def _read(self, written: Table, source: str, folder: Path) -> Self:
+        keys, problems = tidied(written)
+        try:
+            file = validated(StudyFile, keys, source)
+        except InputError as error:
+            raise InputError(source, [*problems, *error.problems, *_hidden(keys, folder)]) from None
+        try:
+            self._parts = assemble(file, file.seed, folder)
+        except InputError as error:
+            problems += error.problems
+        if problems:
+            raise InputError(source, problems)
+        self.name, self.description, self.seed = file.name, file.description, file.seed
+        self.rules, self.time_limit = tuple(dict.fromkeys(file.rules)), file.solver.time_limit
+        self._market_ids = {name: id_part(name) for name in self._parts.source.names}
+        keys["markets"] = _self_contained(keys["markets"], self._parts.source)
+        self._keys: dict[str, Any] = keys
+        return self
+
+    def _scenario(self, market: str, replication: int, point: Point) -> Scenario:
+        draw = f"{self._market_ids[market]}_r{replication}"
+        scenario_id = f"{draw}_{point.key}" if point.key else draw
+        if point.block and not self._parts.source.is_random:
+            draw = f"{draw}_b{point.block}"
+        columns = {
+            "market": market,
+            "replication": replication,
+            "draw": draw,
+            "case": point.case,
+            "block": point.block,
+            "step": point.step,
+            **point.levels,
+        }
+        return Scenario(scenario_id, columns)
+
+    def _edits(self, columns: Table) -> list[tuple[str, Edit]]:
+        if case := self._parts.cases.get(columns["case"]):
+            return [(case.name, Edit(change, change.value)) for change in case.changes]
+        varied = (factor for factor in self._parts.factors if columns[factor.name] is not None)
+        return [(factor.name, factor.edit(columns[factor.name])) for factor in varied]
+
+
+def load_study(source: FilePath) -> Study:
+    """The study in a TOML file, or a shipped one by its name, such as `table4`."""
+    path = Path(source)
+    if is_bare_name(str(source), path):
+        path = shipped_study(str(source))
+    keys = read_document(path)
+    plain = tidied(keys)[0]
+    if "categories" in plain and "markets" not in plain:
+        raise InputError(
+            str(source),
+            "this is a market, not a study; use `bundlesweep solve`, or name it in a study file "
+            'under [markets], as file = "..."',
+        )
+    if part_of(plain.get("markets"), "function"):
+        problem = "its markets come from a Python function; run the script that defines it"
+        raise InputError(str(source), problem)
+    if "name" not in plain:
+        keys["name"] = path.stem[:MAX_NAME_LENGTH]
+    return Study.__new__(Study)._read(keys, str(source), path.parent)
+
+
+def shipped_studies() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(_SHIPPED.glob("*.toml"))}
+
+
+def shipped_study(name: str) -> Path:
+    shipped = shipped_studies()
+    if name not in shipped:
+        problem = f"there is no such study file or shipped study; {suggestion(name, shipped)}"
+        raise InputError(name, problem)
+    return shipped[name]
+
+
+def _hidden(keys: Table, folder: Path) -> Sequence[str]:
+    """Problems with markets, factors and cases that a slip in some other key would hide."""
+    try:
+        own = {key: keys[key] for key in ScenarioKeys.model_fields if key in keys}
+        assemble(ScenarioKeys.model_validate(own), 0, folder)
+    except InputError as error:
+        return error.problems
+    except ValidationError:
+        pass  # listed already
+    return ()
+
+
+def _self_contained(markets: Table, source: Source) -> Table:
+    """The `markets` table in a form that pickles, and reads no file again."""
+    if isinstance(source, FixedMarkets):
+        return {"replications": markets.get("replications"), "inline": source.markets}
+    if isinstance(source, FunctionSource):
+        return {**markets, "generator": source.function}
+    return markets

@@ -1,0 +1,1 @@
+"""What a plan earns, worked out with no code from the formulations."""

@@ -1,0 +1,139 @@
+"""Every pattern of a problem, each with a quick ceiling on its profit."""
+
+import math
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from ..problem import PRIMARY, Flags, Floats, Problem, Shelf
+from ..shortlist import Pattern
+from .groups import best_grouping, best_split, lowest_values, members
+
+_MOST_SHOPPERS = 12
+_MOST_CELLS = 20_000_000
+
+
+@dataclass(frozen=True)
+class Patterns:
+    """Rows are patterns, best ceiling first."""
+
+    shops: Flags
+    takes_bundle: Flags
+    ceiling: Floats
+
+    def __getitem__(self, row: int) -> Pattern:
+        return Pattern(self.shops[row], self.takes_bundle[row])
+
+
+def worth_ranking_patterns(problem: Problem) -> bool:
+    """Tables grow as 3 to the power of the shoppers, and patterns as 6 to that of the segments.
+
+    With few products the ceilings are loose, as they let two groups buy one at two prices.
+    """
+    products = [len(shelf.unit_cost) for shelf in problem.shelves]
+    shoppers = max(problem.segments, *(int(shelf.open.sum()) for shelf in problem.shelves))
+    if shoppers > _MOST_SHOPPERS or 2 * np.mean(products) <= problem.segments + 1:
+        return False
+    patterns = math.prod(map(len, _choices_by_segment(problem)))
+    return max(3**shoppers, patterns) * max(products) <= _MOST_CELLS
+
+
+def ranked_patterns(problem: Problem) -> Patterns:
+    """Where the problem has a bundle, only the patterns in which somebody takes it."""
+    shops, takes = _every_pattern(problem)
+    without, covered = [], []
+    for index, shelf in enumerate(problem.shelves):
+        present = single_shoppers(problem, index, shops)
+        universe = np.asarray(present.any(axis=0))
+        bits = 1 << np.arange(universe.sum())
+        profit, _ = group_profits(shelf, universe)
+        grouped = best_grouping(profit, may_abstain(problem, index)[universe])
+        without.append(grouped[present[:, universe] @ bits])
+        if problem.bundle:
+            with_part = best_split(profit, grouped)[:, (present & ~takes)[:, universe] @ bits].T
+            best = (with_part + _part_margins(problem, index, takes)).max(axis=1)
+            covered.append(np.where(can_cover(index, present, takes), best, -np.inf))
+    if problem.bundle:
+        ceiling = best_cover(np.array(without), np.array(covered), problem.smallest_bundle)
+        ceiling -= problem.bundle.fixed_cost
+    else:
+        ceiling = np.sum(without, axis=0)
+    order = np.argsort(-ceiling, kind="stable")
+    return Patterns(shops[order], takes[order], ceiling[order])
+
+
+def single_shoppers(problem: Problem, index: int, shops: Flags) -> Flags:
+    """Who is in a category's groups, unless the bundle takes them away."""
+    if index != PRIMARY:
+        return shops & problem.shelves[index].open
+    has_primary = shops[..., problem.segments :] | ~problem.primary_matters
+    return np.concatenate([has_primary, np.zeros_like(has_primary)], axis=-1)
+
+
+def may_abstain(problem: Problem, index: int) -> Flags:
+    if index != PRIMARY:
+        return np.ones(problem.shoppers, dtype=bool)
+    return np.tile(~problem.primary_matters, 2)
+
+
+def can_cover(index: int, present: Flags, takes: Flags) -> Flags:
+    """The bundle cannot hand a primary product to a segment that the pattern denies one."""
+    direct = slice(takes.shape[-1] // 2 if index == PRIMARY else 0)
+    allowed: Flags = np.asarray(~(takes & ~present)[..., direct].any(axis=-1))
+    return allowed
+
+
+def group_profits(shelf: Shelf, shoppers: Flags) -> tuple[Floats, Floats]:
+    """Product × set of `shoppers`: the most that the group earns, and its highest price."""
+    sets = members(int(shoppers.sum()))
+    price = lowest_values(shelf.value[shoppers])
+    profit = (sets @ shelf.volume[shoppers]) * (price - shelf.unit_cost[:, None])
+    profit -= shelf.fixed_cost[:, None]
+    profit[:, sets @ ~shelf.open[shoppers]] = -np.inf
+    return profit, price
+
+
+def best_cover(without: Floats, covered: Floats, at_least: int) -> Floats:
+    """The best sum over categories (axis 0) with `at_least` of them covered by the bundle."""
+    best = np.full((at_least + 1, *covered.shape[1:]), -np.inf)
+    best[0] = 0
+    for alone, bundled in zip(without, covered, strict=True):
+        best[1:] = np.maximum(best[1:] + alone, best[:-1] + bundled)
+        best[0] += np.maximum(alone, bundled)
+    return best[at_least]  # type: ignore[no-any-return]
+
+
+def _choices_by_segment(problem: Problem) -> list[list[tuple[int, int, int]]]:
+    segments = problem.segments
+    is_open = problem.bundle.open if problem.bundle else np.zeros(problem.shoppers, dtype=bool)
+    return [
+        [
+            (shops, direct_takes, cross_takes)
+            for shops in range(1 + problem.primary_matters[segment])
+            for direct_takes in range(1 + is_open[segment])
+            for cross_takes in range(1 + (shops and is_open[segments + segment]))
+        ]
+        for segment in range(segments)
+    ]
+
+
+def _every_pattern(problem: Problem) -> tuple[Flags, Flags]:
+    table = np.array(list(product(*_choices_by_segment(problem))), dtype=bool)
+    shops = np.hstack([np.ones_like(table[:, :, 0]), table[:, :, 0]])
+    takes = np.hstack([table[:, :, 1], table[:, :, 2]])
+    wanted = takes.any(axis=1) | (problem.bundle is None)
+    return shops[wanted], takes[wanted]
+
+
+def _part_margins(problem: Problem, index: int, takes: Flags) -> Floats:
+    """Pattern × product: the bundle's price is at most its payers' mean value for it."""
+    bundle, shelf = problem.bundle, problem.shelves[index]
+    assert bundle is not None
+    checked = takes & problem.checks_bundle_price
+    count = checked.sum(axis=1, keepdims=True)
+    mean_value = checked @ shelf.value / np.maximum(count, 1)
+    worth = np.where(count > 0, mean_value, shelf.value.max(axis=0))
+    cost = np.outer(takes @ bundle.costed_volume[index], shelf.unit_cost)
+    margins: Floats = (takes @ bundle.volume)[:, None] * worth - cost
+    return margins
