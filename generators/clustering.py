@@ -1,13 +1,16 @@
 """Fewer segments, by grouping those with similar reservation prices."""
 
-from collections.abc import Sequence
-from typing import Any
+from __future__ import annotations
 
-import numpy as np
-from numpy.typing import NDArray
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 from .errors import InputError
 from .market import Market
+
+if TYPE_CHECKING:  # every command imports this module, and NumPy would slow `--help`
+    import numpy as np
+    from numpy.typing import NDArray
 
 _RESTARTS = 10
 
@@ -23,7 +26,7 @@ def cluster_segments(market: Market, segments: int, *, seed: int = 0) -> Market:
     if segments >= len(market.segments):
         return market
     groups = _groups(market, segments, seed)
-    primary_size = np.array(market.categories[0].size)
+    primary_size = market.categories[0].size
     merged = market.model_dump(exclude_none=True)
     merged["segments"] = [f"segment{number}" for number in range(1, len(groups) + 1)]
     for part in [*merged["categories"], *([merged["bundle"]] if market.bundle else [])]:
@@ -32,6 +35,7 @@ def cluster_segments(market: Market, segments: int, *, seed: int = 0) -> Market:
 
 
 def _groups(market: Market, count: int, seed: int) -> list[NDArray[np.intp]]:
+    import numpy as np
     from sklearn.cluster import KMeans
     from threadpoolctl import threadpool_limits
 
@@ -51,9 +55,10 @@ def _groups(market: Market, count: int, seed: int) -> list[NDArray[np.intp]]:
 
 
 def _merge(
-    part: dict[str, Any], groups: Sequence[NDArray[np.intp]], primary_size: NDArray[np.float64]
+    part: dict[str, Any], groups: Sequence[NDArray[np.intp]], primary_size: Sequence[float]
 ) -> None:
     """Replace a category's or the bundle's values by those of the groups."""
+    import numpy as np
 
     def means(values: Sequence[float], volumes: NDArray[np.float64]) -> list[float]:
         array = np.array(values)
@@ -65,10 +70,10 @@ def _merge(
         return [float(f"{mean:.12g}") for mean in exact]
 
     size = np.array(part["size"])
-    cross_volume = primary_size * part.get("cross_sell", 0)
+    cross_volume = np.array(primary_size) * part.get("cross_sell", 0)
     part["size"] = [size[members].sum() for members in groups]
     if "cross_sell" in part:
-        part["cross_sell"] = means(part["cross_sell"], primary_size)
+        part["cross_sell"] = means(part["cross_sell"], np.array(primary_size))
     for product in part.get("products", ()):
         product["reservation_price"] = means(product["reservation_price"], size)
         if cross_prices := product.get("cross_reservation_price"):

@@ -12,7 +12,7 @@ from support import ROOT
 
 FOLDERS = ["generators", "tasks", "cluster", "outputs", "pipeline"]
 HEAVY = {"altair", "dask", "distributed", "duckdb", "highspy", "pandas", "pyarrow", "pyomo"}
-HEAVY |= {"SALib", "scipy", "sklearn"}
+HEAVY |= {"numpy", "SALib", "scipy", "sklearn"}
 
 
 def call(*arguments, cwd=None):
