@@ -1,15 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
 FOLDERS := generators tasks cluster outputs pipeline
+INSTALL := $(BIN)/uv pip install --quiet --python .venv --constraint requirements.lock --editable
+
+# Every worker and every command under test is a new process, which would compile all it imports.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-slow test-oldest lint benchmark lock
 
 demo: .venv/.has-core
 	$(BIN)/bundlesweep run demo --out demo-results
 
-# The tests start hundreds of processes, and many of them mostly wait.
+# Many of the tests mostly wait, so three keep two cores busy.
 test: .venv/.has-test
-	$(BIN)/python -m compileall -q $(FOLDERS)
 	$(BIN)/pytest -n 3 --dist worksteal
 
 test-slow: .venv/.has-test
@@ -20,7 +23,7 @@ test-oldest: $(BIN)/uv
 	$(PYTHON) -m venv --clear build/oldest
 	$(BIN)/uv pip compile --quiet --resolution lowest-direct --python build/oldest --no-deps \
 		--extra jobqueue --extra dashboard --extra s3 pyproject.toml > build/oldest/bounds.txt
-	$(BIN)/uv pip install --quiet --compile-bytecode --python build/oldest \
+	$(BIN)/uv pip install --quiet --python build/oldest \
 		--constraint build/oldest/bounds.txt --editable '.[test]'
 	build/oldest/bin/pytest -n 3 --dist worksteal
 
@@ -46,10 +49,10 @@ $(BIN)/python:
 $(BIN)/uv: | $(BIN)/python
 	$(BIN)/python -m pip install --quiet uv
 
-.venv/.has-core: pyproject.toml requirements.lock | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --constraint requirements.lock --editable .
+.venv/.has-core: pyproject.toml requirements.lock | $(BIN)/uv
+	$(INSTALL) .
 	touch $@
 
-.venv/.has-%: pyproject.toml requirements.lock | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --constraint requirements.lock --editable '.[$*]'
+.venv/.has-%: pyproject.toml requirements.lock | $(BIN)/uv
+	$(INSTALL) '.[$*]'
 	touch $@

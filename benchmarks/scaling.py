@@ -1,7 +1,7 @@
 """How solve time grows with segments and with products, and where proofs stop."""
 
 from functools import partial
-from statistics import median
+from statistics import fmean
 
 from bundlesweep.generators import Market
 from bundlesweep.pipeline import Study
@@ -20,12 +20,12 @@ BY_PRODUCTS = [
 
 def main(quick: bool = False) -> None:
     shapes = BY_SEGMENTS[:2] if quick else BY_SEGMENTS + BY_PRODUCTS
-    draws, limit = (1, 2) if quick else (3, 10)
+    draws, limit = (1, 2) if quick else (2, 10)
     source = {"generator": "table3", "shapes": shapes, "replications": draws}
     study = Study(seed=fresh_seed(), markets=source)
     markets = [study.market(scenario) for scenario in study.scenarios()]
     measured = {rules: on_every_core(partial(_time, rules, limit), markets) for rules in RULES}
-    print(f"Median of {draws} markets, three variants, at most {limit} s each.\n")
+    print(f"Mean of {draws} markets, three variants, at most {limit} s each.\n")
     print("| Shape |", *(f"`{rules}`, s | Proven | Largest gap |" for rules in RULES))
     print("|---|" + "--:|" * 3 * len(RULES))
     for row, shape in enumerate(shapes):
@@ -33,7 +33,7 @@ def main(quick: bool = False) -> None:
         for rules in RULES:
             seconds, proven, gaps = zip(*measured[rules][row :: len(shapes)], strict=True)
             gap = "" if all(proven) else f"{max(gaps):.1%}"
-            cells.append(f"{median(seconds):.2f} | {sum(proven)} of {draws} | {gap} |")
+            cells.append(f"{fmean(seconds):.2f} | {sum(proven)} of {draws} | {gap} |")
         print(f"| {shape} |", *cells)
 
 

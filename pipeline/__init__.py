@@ -1,7 +1,30 @@
 """The study file, the run that joins the other packages, and the command line."""
 
-from .plan_files import load_plan
-from .running.api import RunStopped, run
-from .study.study import Study, load_study
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .plan_files import load_plan
+    from .running.api import RunStopped, run
+    from .study.study import Study, load_study
 
 __all__ = ["RunStopped", "Study", "load_plan", "load_study", "run"]
+
+# Loaded on first use: the command lives in this package, and `--help` needs none of them.
+_MODULES = {
+    "RunStopped": ".running.api",
+    "Study": ".study.study",
+    "load_plan": ".plan_files",
+    "load_study": ".study.study",
+    "run": ".running.api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return getattr(import_module(_MODULES[name], __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

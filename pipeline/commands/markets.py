@@ -31,7 +31,7 @@ from ..plan_files import load_plan, plan_from
 app = typer.Typer()
 
 _COMPARISON_SECONDS = 15.0
-_SLOW_FROM_SEGMENTS = 10
+_SLOW_FROM_SEGMENTS = 6
 
 
 def _positive(seconds: float | None) -> float | None:

@@ -12,12 +12,11 @@ import typer
 from ...cluster import ClusterError
 from ...generators import InputError
 from ...generators.wording import counted, printable
-from ..running.api import RunStopped
-from ..study.study import Study, load_study
 from .analysis import print_summary
 
 if TYPE_CHECKING:
     from ..running.options import RunOptions
+    from ..study.study import Study
 
 app = typer.Typer()
 
@@ -88,6 +87,8 @@ def run(
         signal.signal(number, signal.default_int_handler)
     if not out and not dry_run:
         raise InputError("--out", "is missing; name a folder for the results, as in --out results")
+    from ..study.study import load_study
+
     loaded = load_study(study)
 
     from ..running.options import run_options
@@ -125,7 +126,8 @@ def job_script(cluster: Annotated[Path, typer.Argument(help="A cluster file.")])
         _leave(2, f"error: {error}")
 
 
-def _run(study: Study, out: str, options: "RunOptions", quiet: bool) -> None:
+def _run(study: "Study", out: str, options: "RunOptions", quiet: bool) -> None:
+    from ..running.api import RunStopped
     from ..running.driver import run_study
     from ..running.progress import Progress
 
@@ -147,7 +149,7 @@ def _run(study: Study, out: str, options: "RunOptions", quiet: bool) -> None:
         _leave(1, f"{counted(failed, 'solve')} failed; the `error` column says why. {retry}")
 
 
-def _estimate(study: Study, out: str | None, options: "RunOptions", quiet: bool) -> None:
+def _estimate(study: "Study", out: str | None, options: "RunOptions", quiet: bool) -> None:
     from ..running.estimate import dry_run
     from ..running.progress import Progress
 

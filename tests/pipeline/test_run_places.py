@@ -95,6 +95,7 @@ def test_absent_and_unfit_workers_are_reported(tmp_path, dask_processes, without
         run(study, out, client=client)
 
 
+@pytest.mark.slow
 def test_batch_jobs_end_when_their_driver_is_killed(tmp_path, stand_in):  # noqa: F811
     with endless_run(tmp_path, "--cluster", cluster_file(tmp_path)) as driver:
         driver.wait_for_more_rows()

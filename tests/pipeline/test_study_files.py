@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from support import REFERENCE, command
 
 from bundlesweep.generators import InputError, load_market, save_market
-from bundlesweep.pipeline import Study, load_study, shipped_studies
+from bundlesweep.pipeline import Study, load_study
+from bundlesweep.pipeline.study.study import shipped_studies
 from bundlesweep.tasks import solve
 
 TABLE3 = {"generator": "table3", "shapes": ["2seg-2x3"]}
