@@ -46,7 +46,11 @@ TUNED: Options = {
 }
 
 _STRICT: Options = {"mip_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-10}
-_NOTHING_BETTER = (HighsModelStatus.kInfeasible, HighsModelStatus.kObjectiveBound)
+_NOTHING_BETTER = (
+    HighsModelStatus.kInfeasible,
+    HighsModelStatus.kObjectiveBound,
+    HighsModelStatus.kUnboundedOrInfeasible,  # no profit is unbounded, as values cap the prices
+)
 
 
 class SolverError(RuntimeError):
