@@ -20,7 +20,7 @@ BY_PRODUCTS = [
 
 def main(quick: bool = False) -> None:
     shapes = BY_SEGMENTS[:2] if quick else BY_SEGMENTS + BY_PRODUCTS
-    draws, limit = (1, 2) if quick else (2, 10)
+    draws, limit = (1, 2) if quick else (4, 15)
     source = {"generator": "table3", "shapes": shapes, "replications": draws}
     study = Study(seed=fresh_seed(), markets=source)
     markets = [study.market(scenario) for scenario in study.scenarios()]

@@ -92,9 +92,9 @@ def main(quick: bool = False) -> None:
     scale = 0.1 if quick else 1.0
     table4 = load_study("table4").resolved()["markets"]["shapes"]
     rows = [
-        *_speed("Table 4 markets", table4, 50 * scale, compare_two=True),
-        *_speed("tiny markets", TINY, 15 * scale, compare_two=False),
-        _machine_ceiling(table4, 8 * scale),
+        _overhead("Table 4 markets", table4, 8 * scale, rounds=1 if quick else 12),
+        _overhead("tiny markets", TINY, 5 * scale, rounds=1 if quick else 12),
+        _two_workers(table4, round(50 * scale), rounds=1 if quick else 3),
         *_memory(round(1000 * scale)),
         _first_result(repeats=1 if quick else 3),
     ]
@@ -122,27 +122,41 @@ def soak(quick: bool = False) -> None:
     _print_table(["Solves", "Solves a second", *heads], rows)
 
 
-def _speed(name: str, shapes: list[Any], seconds: float, compare_two: bool) -> list[list[str]]:
-    replications, bare = _in_fresh_process(_bare_loop, shapes, seconds)
+def _overhead(name: str, shapes: list[Any], seconds: float, rounds: int) -> list[str]:
+    replications, _ = _in_fresh_process(_bare_loop, shapes, seconds)
     study = _study(shapes, replications)
-    one = _in_fresh_process(_timeline, study, 1)
+    pairs = [
+        (
+            1000 * _in_fresh_process(_timeline, study, 1).seconds_per_row,
+            1000 * _in_fresh_process(_bare_loop, shapes, math.inf, replications)[1],
+        )
+        for _ in range(rounds)
+    ]
     measure = f"One worker against a bare loop, {study.scenario_count:,} {name}, a solve"
-    rows = [_ratio(measure, 1000 * one.seconds_per_row, 1000 * bare, "ms", "≤ 1.1")]
-    if compare_two:
-        two = _in_fresh_process(_timeline, study, 2)
-        measure = f"A whole run on one worker against two, the same {name}"
-        rows.append(_ratio(measure, one.seconds, two.seconds, "s", "≥ 1.8"))
-    return rows
+    return _ratio_of_rounds(measure, pairs, "ms", "≤ 1.1")
 
 
-def _machine_ceiling(shapes: list[Any], seconds: float) -> list[str]:
-    """Cores share caches and clocks, so two may not do twice the work of one."""
-    replications, alone = _in_fresh_process(_bare_loop, shapes, seconds)
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as executor:
-        loops = [executor.submit(_bare_loop, shapes, math.inf, replications) for _ in range(2)]
-    together = statistics.fmean(loop.result()[1] for loop in loops) / 2
-    measure = "For comparison: one bare loop against two at once, a solve"
-    return _ratio(measure, 1000 * alone, 1000 * together, "ms", "")
+def _two_workers(shapes: list[Any], replications: int, rounds: int) -> list[str]:
+    study = _study(shapes, replications)
+    pairs = [
+        (
+            _in_fresh_process(_timeline, study, 1).seconds,
+            _in_fresh_process(_timeline, study, 2).seconds,
+        )
+        for _ in range(rounds)
+    ]
+    measure = f"A whole run on one worker against two, {study.scenario_count:,} Table 4 markets"
+    return _ratio_of_rounds(measure, pairs, "s", "≥ 1.8")
+
+
+def _ratio_of_rounds(
+    measure: str, pairs: list[tuple[float, float]], unit: str, target: str
+) -> list[str]:
+    """A shared machine's speed drifts by more than the effect, so the two sides take turns."""
+    measured, against = map(statistics.fmean, zip(*pairs, strict=True))
+    ratios = [first / second for first, second in pairs]
+    spread = f"{len(pairs)} rounds, {min(ratios):.2f}–{max(ratios):.2f}×"
+    return _ratio(f"{measure} ({spread})", measured, against, unit, target)
 
 
 def _memory(count: int) -> list[list[str]]:
