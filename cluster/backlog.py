@@ -124,10 +124,9 @@ class Backlog(Generic[Item]):
         if not self.seconds_each:
             return 1
         by_time = batch_seconds(threads) / self.seconds_each
-        size = min(by_time, _LARGEST_BATCH)
-        if threads > 1:  # batches shrink towards the end, so that all threads finish together
-            size = min(size, self.unfinished / (2 * _BATCHES_PER_THREAD * threads))
-        return max(1, int(size))
+        # Batches shrink towards the end, so that all threads finish together.
+        fair_share = self.unfinished / (2 * _BATCHES_PER_THREAD * threads)
+        return max(1, int(min(by_time, fair_share, _LARGEST_BATCH)))
 
     def _cut(self, size: int) -> Batch[Item] | None:
         items = [self._returned.popleft() for _ in range(min(size, len(self._returned)))]

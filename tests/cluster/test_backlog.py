@@ -37,11 +37,6 @@ def test_batches_shrink_to_single_items_at_the_end():
     assert (sum(sizes), sizes[0], sizes[-8:]) == (999, 124, [1] * 8)
 
 
-def test_a_lone_thread_keeps_whole_batches_to_the_end():
-    batches = take_all(warmed_up(range(201), 201, 1 / 64), threads=1)
-    assert [len(batch.items) for batch in batches] == [128, 72]
-
-
 def test_it_ends_when_there_are_fewer_items_than_promised():
     backlog = warmed_up([0], 5, 1.0)
     assert backlog.take(1) is None
