@@ -307,7 +307,7 @@ def _megabytes(process: psutil.Process, field: str) -> float:
 
 def _ratio(measure: str, measured: float, against: float, unit: str, target: str) -> list[str]:
     figures = [f"{measured:.1f} {unit}", f"{against:.1f} {unit}", f"{measured / against:.2f}×"]
-    return [measure, *figures, target and f"{target}×"]
+    return [measure, *figures, f"{target}×"]
 
 
 def _print_table(heads: list[str], rows: Iterable[list[str]]) -> None:

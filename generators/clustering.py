@@ -69,11 +69,11 @@ def _merge(
         # Twelve digits drop the arithmetic's noise from a file that people will read.
         return [float(f"{mean:.12g}") for mean in exact]
 
-    size = np.array(part["size"])
-    cross_volume = np.array(primary_size) * part.get("cross_sell", 0)
+    size, primary_volume = np.array(part["size"]), np.array(primary_size)
+    cross_volume = primary_volume * part.get("cross_sell", 0)
     part["size"] = [size[members].sum() for members in groups]
     if "cross_sell" in part:
-        part["cross_sell"] = means(part["cross_sell"], np.array(primary_size))
+        part["cross_sell"] = means(part["cross_sell"], primary_volume)
     for product in part.get("products", ()):
         product["reservation_price"] = means(product["reservation_price"], size)
         if cross_prices := product.get("cross_reservation_price"):
