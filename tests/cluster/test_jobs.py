@@ -154,7 +154,7 @@ def test_a_job_whose_lifetime_is_over_is_replaced(settings, stand_in):  # noqa: 
 @pytest.mark.parametrize("stream", [1, 2])
 def test_a_job_that_lsf_refuses_is_reported_with_the_reason(settings, stand_in, tmp_path, stream):  # noqa: F811
     bsub = tmp_path / "batch" / "bsub"
-    bsub.write_text(f'#!/bin/sh\necho "$(grep -e -q): No such queue." >&{stream}\nexit 255\n')
+    bsub.write_text(f'#!/bin/sh\necho "$(grep BSUB.-q): No such queue." >&{stream}\nexit 255\n')
     bsub.chmod(0o755)
     with (
         pytest.raises(ClusterError, match=r"^A job was refused: #BSUB -q nowhere: No such queue.$"),
