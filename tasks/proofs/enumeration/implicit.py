@@ -159,21 +159,23 @@ def _highest_prices(
     still fall after a round for each product on sale would fall for ever.
     """
     value, ladder, least = terms.value[:, products], terms.ladder, terms.min_price[products]
-    tempts = np.where(choosers[:, None], value, -np.inf)
-    limit = np.where(buys, value, np.inf)
+    # Shopper × product × assignment, as NumPy is slow to reduce along a short last axis.
+    bought = np.ascontiguousarray(buys.transpose(1, 2, 0))
+    tempts = np.where(choosers[:, None], value, -np.inf)[:, :, None]
+    limit = np.where(bought, value[:, :, None], np.inf)
     unsold = np.maximum(value.max(axis=0), least)
     start = np.minimum(ladder.above(unsold) if ladder else unsold, terms.max_price[products])
-    on_sale = buys.any(axis=1) | terms.forced[products]
-    prices = np.where(on_sale, start, np.inf)
-    for _ in range(on_sale.sum(axis=1).max(initial=0) + 2):
-        surplus = (tempts - prices[:, None]).max(axis=2, initial=0)
-        payable = (limit - surplus[:, :, None]).min(axis=1)
+    on_sale = bought.any(axis=0) | terms.forced[products, None]
+    prices = np.where(on_sale, start[:, None], np.inf)
+    for _ in range(on_sale.sum(axis=0).max(initial=0) + 2):
+        surplus = (tempts - prices).max(axis=1, initial=0)
+        payable = (limit - surplus[:, None]).min(axis=0)
         payable = ladder.below(payable) if ladder else payable
         must_fall = payable < prices - TIE / 8
         if not must_fall.any():
             break
         prices = np.where(must_fall, payable, prices)
-    return prices, surplus, ~(must_fall | (prices < least - TIE)).any(axis=1)
+    return prices.T, surplus.T, ~(must_fall | (prices < least[:, None] - TIE)).any(axis=0)
 
 
 def _undominated(assignments: Assignments, terms: CategoryTerms) -> Assignments:

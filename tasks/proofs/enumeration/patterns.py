@@ -124,7 +124,7 @@ def single_shoppers(problem: Problem, index: int, shops: Flags) -> Flags:
 def may_abstain(problem: Problem, index: int) -> Flags:
     if index != PRIMARY:
         return np.ones(problem.shoppers, dtype=bool)
-    return np.tile(~problem.primary_matters, 2)
+    return ~np.concatenate([problem.primary_matters] * 2)
 
 
 def can_cover(index: int, present: Flags, takes: Flags) -> Flags:

@@ -38,40 +38,35 @@ def splits_earning(
     `patience` multiplies the length at which the list is given up.
     """
     everyone = len(best) - 1
-    places = np.arange(everyone.bit_length())
-    members = groups.members.astype(np.int32)
-    first_member = members & -members
-    splits, left, slack = (
-        np.full((1, len(places)), NONE),
-        np.array([everyone], np.int32),
-        -needed[None],
-    )
+    # Splits run along the last axis here, as NumPy is slow to reduce along a short one.
+    places = np.arange(everyone.bit_length(), dtype=np.int32)[:, None]
+    members, profits, best = groups.members.astype(np.int32), groups.profit.T.copy(), best.T.copy()
+    splits, slack = np.full((len(places), 1), NONE), -needed[:, None]
+    left = np.array([everyone], np.int32)
     whole, used = [], np.zeros(1, dtype=np.intp)
     while len(left):
-        is_whole = left == 0
-        whole.append(splits[is_whole])
-        splits, left, slack = splits[~is_whole], left[~is_whole], slack[~is_whole]
-        used = used[~is_whole]
-        if sum(map(len, whole)) > _MOST_SPLITS:
+        whole.append(splits[:, left == 0])
+        growing = np.flatnonzero(left)
+        if sum(each.shape[1] for each in whole) > _MOST_SPLITS:
             raise TooManyError
-        if not len(left):
+        if not len(growing):
             break
-        if (
-            max(len(left) * len(first_member), len(left) * _TRIALS_A_SPLIT)
-            > patience * _MOST_TRIALS
-        ):
+        if len(growing) * max(len(members), _TRIALS_A_SPLIT) > patience * _MOST_TRIALS:
             raise TooManyError
-        fits = (first_member == (left & -left)[:, None]) & (members & ~left[:, None] == 0)
-        split, group = np.nonzero(fits)
-        product, joining = groups.product[group, None], members[group]
-        left, slack, splits = (
-            left[split] - joining,
-            slack[split] + groups.profit[group],
-            splits[split],
-        )
-        used = used[split] + (product[:, 0] != NONE)
-        is_taken = ((splits == product) & (product != NONE)).any(axis=1)
-        kept = (slack + best[left] >= 0).all(axis=1) & ~is_taken & (used <= most_products)
-        splits = np.where(joining[:, None] >> places & 1, product, splits)
-        splits, left, slack, used = splits[kept], left[kept], slack[kept], used[kept]
-    return np.vstack(whole)
+        # A group fits if it holds none but members that are left, and the first of them.
+        rest = left[growing, None]
+        first = rest & -rest
+        fits = members & (~rest | first) == first
+        split, group = np.divmod(np.flatnonzero(fits), len(members))
+        split = growing[split]
+        left = left[split] - members[group]
+        slack = slack.take(split, axis=1) + profits.take(group, axis=1)
+        earning = np.flatnonzero((slack + best.take(left, axis=1) >= 0).all(axis=0))
+        split, group = split[earning], group[earning]
+        product, splits = groups.product[group], splits.take(split, axis=1)
+        is_sale = product != NONE
+        used = used[split] + is_sale
+        kept = ~(is_sale & (splits == product).any(axis=0)) & (used <= most_products)
+        splits = np.where(members[group] >> places & 1, product, splits)[:, kept]
+        left, slack, used = left[earning[kept]], slack[:, earning[kept]], used[kept]
+    return np.hstack(whole).T

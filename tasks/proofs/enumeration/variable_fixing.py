@@ -5,10 +5,13 @@ categories earn. Each surrogate gives valid bounds, and the lowest counts.
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+from weakref import WeakValueDictionary
 
 import numpy as np
 
-from ...arrays.problem import Floats
+from ...arrays.problem import CategoryTerms, Flags, Floats
 from ...tolerances import TIE
 from ..models.shortlist import CategoryShortlist, Shortlist
 from .covers import best_rest, best_total
@@ -91,6 +94,41 @@ class VariableFixing:
             yield [(covers[cover], needs[index, cover]) for cover in np.flatnonzero(reaches[index])]
 
 
+@dataclass(frozen=True)
+class _Singles:
+    """What a category's shoppers can pay for singles. Tables are product × set, or by set."""
+
+    terms: CategoryTerms
+    """Held so that no other takes its `id`."""
+    abstainers: Flags
+    highest_price: Floats
+    least_price: Floats
+    profit: Floats
+    best: Floats
+
+    _in_use: ClassVar[WeakValueDictionary[object, "_Singles"]] = WeakValueDictionary()
+
+    @classmethod
+    def shared(
+        cls, surrogates: Surrogates, index: int, shoppers: Flags, takers: Flags
+    ) -> "_Singles":
+        """Many patterns leave a category the same shoppers, and then have one set of tables."""
+        terms, is_free = surrogates.problem.categories[index], surrogates.unsold_parts_are_free
+        abstainers = may_abstain(surrogates.problem, index)[shoppers]
+        # Whoever chooses here and may buy nothing must find no surplus in any product on sale.
+        must_not_want = surrogates.choosers(index, takers) & ~shoppers
+        key = id(terms), is_free, shoppers.tobytes(), abstainers.tobytes(), must_not_want.tobytes()
+        if (singles := cls._in_use.get(key)) is None:
+            profit, highest = group_profits(terms, shoppers)
+            least = terms.value[must_not_want].max(axis=0, initial=0)[:, None]
+            too_cheap = highest < least - TIE
+            too_cheap[:, 0] &= is_free
+            profit[too_cheap] = -np.inf
+            best = best_grouping(profit, abstainers, terms.forced)
+            singles = cls._in_use[key] = cls(terms, abstainers, highest, least, profit, best)
+        return singles
+
+
 class CoveredCategory:
     """One category, given which bundles hold a product of it.
 
@@ -111,24 +149,16 @@ class CoveredCategory:
             self.bound: Floats = np.full(len(surrogates), -np.inf)
             return
 
-        profit, self._highest_price = group_profits(self._terms, self.shoppers)
-        # Whoever chooses here and may buy nothing must find no surplus in any product on sale.
-        must_not_want = surrogates.choosers(index, takers) & ~self.shoppers
-        self._least_price = self._terms.value[must_not_want].max(axis=0, initial=0)[:, None]
-        too_cheap = self._highest_price < self._least_price - TIE
-        too_cheap[:, 0] &= surrogates.unsold_parts_are_free
-        profit[too_cheap] = -np.inf
-
+        self._singles = singles = _Singles.shared(surrogates, index, self.shoppers, takers)
         margins = {
-            b: _margin_in_bundle(surrogates, index, b, self._highest_price)
+            b: _margin_in_bundle(surrogates, index, b, singles.highest_price)
             for b in np.flatnonzero(self._in_cover[cover]).tolist()
         }
         self._group = {
-            held: sum((margins[b] for b in margins if held >> b & 1), profit[None])
+            held: sum((margins[b] for b in margins if held >> b & 1), singles.profit[None])
             for held in _subsets(cover)
         }
-        self._abstainers = may_abstain(problem, index)[self.shoppers]
-        self._best = {0: best_grouping(profit, self._abstainers, self._terms.forced)[None]}
+        self._best = {0: singles.best[None]}
         if cover:
             with_first_part = map(self._with_group, _holding_the_first(cover))
             self.bound = np.max([each.max(axis=(1, 2)) for each in with_first_part], axis=0)
@@ -137,7 +167,7 @@ class CoveredCategory:
 
     def shortlist(self, needed: Floats) -> CategoryShortlist:
         """The decisions with which the category can earn what each surrogate needs of it."""
-        slack = np.full(self._highest_price.shape, -np.inf)
+        slack = np.full(self._singles.profit.shape, -np.inf)
         parts = np.zeros((self._count, len(slack)), dtype=bool)
         for held in _subsets(self.cover):
             its_slack = self._slack(held, needed)
@@ -148,7 +178,7 @@ class CoveredCategory:
     def splits(self, needed: Floats, most_products: float, patience: int) -> Splits:
         """Those with which the category can earn what each surrogate needs of it."""
         needed = needed if self.is_covered else needed.max(keepdims=True)  # they all see it alike
-        size, alone = self._highest_price.shape[1], 1 << np.flatnonzero(self._abstainers)
+        size, alone = len(self._singles.best), 1 << np.flatnonzero(self._singles.abstainers)
         rest = np.full((self.cover + 1, size, len(needed)), -np.inf)
         products, sets = [np.full(len(alone), NONE)], [alone]
         profits = [np.zeros((len(alone), len(needed)))]
@@ -193,7 +223,7 @@ class CoveredCategory:
         sets = members(int(self.shoppers.sum()))
         volume = sets @ self._terms.volume[self.shoppers]
         cut = np.divide(slack, volume, out=np.full_like(slack, np.inf), where=volume > 0)
-        lowest = np.maximum(self._highest_price - cut, self._least_price)
+        lowest = np.maximum(self._singles.highest_price - cut, self._singles.least_price)
         lowest[slack < 0] = np.inf
         floor = np.full(self._terms.value.shape, np.inf)
         floor[self.shoppers] = np.where(sets.T[:, None], lowest, np.inf).min(axis=2)
