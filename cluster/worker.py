@@ -89,6 +89,7 @@ class Session:
                 raise Unwanted
             child = ChildProcess()
             child.send(self._prepare)
+            self._pack([])  # loads what it needs meanwhile, and not while the child waits for work
             try:
                 problem = child.receive(_START_LIMIT_SECONDS, wanted)
             except Crashed as error:

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import stdtrit
 
 from .metrics import SHARE, Metric
 from .rows import Rows, aliased, aliases, matching
@@ -16,6 +15,8 @@ ROUNDING = 1e-3  # Two proven profits can differ by the solver's gap, which is 1
 
 def critical_value(degrees_of_freedom: ArrayLike) -> NDArray[np.float64]:
     """Student's t for a two-sided 95% interval; NaN for no degrees of freedom."""
+    from scipy.special import stdtrit  # slow to load, and opening results does not need it
+
     return np.asarray(stdtrit(np.asarray(degrees_of_freedom, dtype=float), 0.975))
 
 

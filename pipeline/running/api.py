@@ -58,7 +58,6 @@ def run(
 
     However it ends, finished rows are stored, and the same call resumes.
     """
-    from ...outputs import open_results
     from .driver import run_study
     from .options import run_options
     from .progress import Progress
@@ -77,6 +76,8 @@ def run(
         shard=shard,
     )
     run_study(_loaded(study), os.fspath(out), options, Progress(shown=progress))
+    from ...outputs import open_results  # only now, so that no solve waits for pandas and DuckDB
+
     return open_results(out)
 
 

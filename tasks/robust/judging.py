@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.special import stdtrit
 
 from ..arrays.crowd import worst_mean
 from ..arrays.problem import Floats, Indices
@@ -36,6 +35,8 @@ def judged(
         if exhaustive or (count := len(names)) < 2:
             return None, None
         mean = profits.mean()
+        from scipy.special import stdtrit  # slow to load, and opening results does not need it
+
         deviations = np.bincount(group, profits - mean) / len(profits)
         reach = stdtrit(count - 1, 0.975) * np.sqrt((deviations**2).sum() * count / (count - 1))
         return float(mean - reach), float(mean + reach)
