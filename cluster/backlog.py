@@ -57,13 +57,17 @@ class Backlog(Generic[Item]):
         self._fresh = iter(items)
         self._returned: deque[Item] = deque()
         self._retries: deque[Batch[Item]] = deque()
-        self._out = self._items_out = 0
+        self._out = self._items_out = self._staggered = 0
         self._timed_items = 0.0
         self._timed_seconds = 0.0
 
     @property
     def seconds_each(self) -> float | None:
         return self._timed_seconds / self._timed_items if self._timed_items else None
+
+    def refill(self, items: Iterable[Item], count: int) -> None:
+        """Go on at the known pace, once all earlier items are done."""
+        self._fresh, self.unfinished, self._staggered = iter(items), count, 0
 
     def take(self, threads: int) -> Batch[Item] | None:
         """The next batch, or None if enough are out for so many threads."""
@@ -124,12 +128,16 @@ class Backlog(Generic[Item]):
     def _batch_size(self, threads: int) -> int:
         if not self.seconds_each:
             return 1
-        by_time = batch_seconds(threads) / self.seconds_each
+        by_time = min(batch_seconds(threads) / self.seconds_each, _LARGEST_BATCH)
+        if self._staggered < threads:
+            # Threads that start together would otherwise all report together, every time.
+            by_time *= 1 - self._staggered / threads
+            self._staggered += 1
         # Batches shrink towards the end, so that all threads finish together, but not so far that
         # the driver cannot keep up with them.
         fair_share = (self.unfinished - self._items_out) / (2 * threads)
         least = threads / _LAST_BATCHES_A_SECOND / self.seconds_each
-        return max(1, int(min(by_time, max(fair_share, least), _LARGEST_BATCH)))
+        return max(1, int(min(by_time, max(fair_share, least))))
 
     def _cut(self, size: int) -> Batch[Item] | None:
         items = [self._returned.popleft() for _ in range(min(size, len(self._returned)))]

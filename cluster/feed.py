@@ -74,6 +74,10 @@ class Feed(Generic[Item]):
     def threads(self) -> int:
         return self._watch.threads
 
+    def refill(self, items: Iterable[Item], count: int) -> None:
+        """More of the same work, once `results` has ended, for the processes that are there."""
+        self._backlog.refill(items, count)
+
     def results(self) -> Iterator[list[Done[Item]]]:
         """Yields what has just finished, several times a second even when that is nothing."""
         batches: list[Batch[Item]] = []

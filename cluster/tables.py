@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
+_CODEC = "lz4"  # a third larger than zstd, and four times as quick for the driver to read
+
 
 class Packed(NamedTuple):
     data: bytes
@@ -17,9 +19,9 @@ def pack(schema: pa.Schema, rows: Sequence[Mapping[str, Any]]) -> Packed:
 
 def compressed(rows: pa.RecordBatch) -> Packed:
     message = rows.serialize()
-    return Packed(pa.compress(message, "zstd", asbytes=True), message.size)
+    return Packed(pa.compress(message, _CODEC, asbytes=True), message.size)
 
 
-def unpack(schema: pa.Schema, packed: Packed) -> pa.Table:
-    message = pa.decompress(packed.data, packed.full_size, "zstd")
-    return pa.Table.from_batches([pa.ipc.read_record_batch(message, schema)])
+def unpack(schema: pa.Schema, packed: Packed) -> pa.RecordBatch:
+    message = pa.decompress(packed.data, packed.full_size, _CODEC)
+    return pa.ipc.read_record_batch(message, schema)

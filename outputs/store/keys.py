@@ -67,11 +67,12 @@ class KeyIndex:
         found[is_sorted] = self._sorted.statuses[places]
         return found
 
-    def set(self, keys: Keys) -> None:
-        """The keys must all differ."""
-        self.counts.subtract(_counted(self.statuses(keys.hashes)))
+    def set(self, keys: Keys, before: NDArray[np.int8]) -> None:
+        """The keys must all differ, and `before` is what `statuses` gives for them."""
+        self.counts.subtract(_counted(before))
         self.counts.update(_counted(keys.statuses))
-        is_sorted, places = self._places(keys.hashes)
+        is_sorted = before != ABSENT
+        is_sorted[is_sorted], places = self._places(keys.hashes[is_sorted])
         self._sorted.statuses[places] = keys.statuses[is_sorted]
         self._recent.update(zip(*(each[~is_sorted].tolist() for each in keys), strict=True))
         # Growing with the index keeps the cost of merging even, however large it gets.
@@ -91,7 +92,9 @@ class KeyIndex:
     def _places(self, hashes: Hashes) -> tuple[NDArray[np.bool_], NDArray[np.intp]]:
         """Which of the keys are in the sorted array, and where those are."""
         known = self._sorted.hashes
-        places = np.searchsorted(known, hashes)
+        order = np.argsort(hashes)  # a search in order finds most of its path in the cache
+        places = np.empty_like(order)
+        places[order] = np.searchsorted(known, hashes[order])
         is_sorted = places < len(known)
         is_sorted[is_sorted] = known[places[is_sorted]] == hashes[is_sorted]
         return is_sorted, places[is_sorted]

@@ -47,8 +47,15 @@ def encode(batches: Iterable[pa.RecordBatch], schema: pa.Schema) -> bytes:
     sink = pa.BufferOutputStream()
     # Dictionaries help to group by labels. On amounts and plans they double the time to write.
     labels = [field.name for field in schema if field.type == pa.string()]
+    # No reader skips rows by the least and greatest values inside a list.
+    flat = [field.name for field in schema if not pa.types.is_list(field.type)]
     with pq.ParquetWriter(
-        sink, schema, compression="zstd", use_dictionary=labels, write_page_checksum=True
+        sink,
+        schema,
+        compression="zstd",
+        use_dictionary=labels,
+        write_statistics=flat,
+        write_page_checksum=True,
     ) as writer:
         for group in _row_groups(batches):
             writer.write_table(pa.Table.from_batches(group, schema))

@@ -234,7 +234,7 @@ class Store:
         stored = self._index.statuses(keys.hashes)
         wins = is_first & (stored != _OPTIMAL) & ((keys.statuses <= stored) | (stored == _REPLAYED))
         won = Keys(keys.hashes[wins], keys.statuses[wins])
-        self._index.set(won)
+        self._index.set(won, stored[wins])
         size, replaced = rows.get_total_buffer_size(), keys.hashes[wins & (stored != ABSENT)]
         parts = [_Unflushed(_where(rows, wins), won, replaced, size)] if wins.any() else []
         return parts if is_first.all() else parts + self._admitted(_where(rows, ~is_first))

@@ -1,10 +1,10 @@
 """The run: feeds a study's missing scenarios to workers, and stores each row that comes back."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from functools import cache, partial
-from itertools import chain, islice
+from itertools import chain, islice, starmap
 from typing import Any
 
 import pyarrow as pa
@@ -12,7 +12,7 @@ import pyarrow as pa
 from ...cluster.backlog import Failure
 from ...cluster.feed import Done, Feed, Work
 from ...cluster.pool import Pool
-from ...cluster.tables import pack, unpack
+from ...cluster.tables import Packed, pack, unpack
 from ...generators import InputError
 from ...generators.wording import counted
 from ...outputs.store.folder import find_folder
@@ -63,6 +63,8 @@ class Driver(ExitStack):
         self.progress = progress
         self._most_tasks = most_tasks
         self._pool: Pool | None = None
+        self._resting: tuple[Prepare, Feed[Task | int]] | None = None
+        """A feed that has finished, and whose solver processes wait for a further round."""
 
     def run(self, study: Study, out: str, recommend: Resolved | None = None) -> Counter[str]:
         """`recommend` is how the study's plans were searched for, if they were."""
@@ -124,8 +126,10 @@ class Driver(ExitStack):
         packer: Callable[[list[Row]], Any] = list,
     ) -> Feed[Task | int]:
         options, say = self.options, self.progress.say
+        self._dismiss()
         if self._pool is None:
             self._pool = self.enter_context(options.pool(max(count, self._most_tasks), say))
+            self.callback(self._dismiss)
         work = Work[Task | int](prepare, required_versions(), options.hard_limit_for(study), packer)
         return Feed(self._pool, work, tasks, count, patience=options.patience, notify=say)
 
@@ -140,20 +144,26 @@ class Driver(ExitStack):
     ) -> None:
         """Have so many tasks done, and store their rows."""
         options, progress = self.options, self.progress
-        do = partial(doer, study, prepare, store.factor_columns)
-        feed = self.feed(study, do, tasks, count, partial(pack, store.schema))
+        if self._resting and self._resting[0] is prepare:
+            (_, feed), self._resting = self._resting, None
+            feed.refill(tasks, count)
+        else:
+            do = partial(doer, study, prepare, store.factor_columns)
+            feed = self.feed(study, do, tasks, count, partial(pack, store.schema))
 
-        def keep(results: Iterable[Done[Task | int]]) -> list[Row]:
+        def rows_of(done: Sequence[Task | int], result: Packed | Failure) -> pa.RecordBatch:
+            if isinstance(result, Failure):
+                result = pack(store.schema, [failed_row(study, done[0], result.reason)])
+            return unpack(store.schema, result)
+
+        def keep(results: list[Done[Task | int]]) -> list[Row]:
             """Returns the rows that failed."""
-            failures = []
-            for done, result in results:
-                if isinstance(result, Failure):
-                    result = pack(store.schema, [failed_row(study, done[0], result.reason)])
-                rows = unpack(store.schema, result)
+            failures: list[Row] = []
+            if results:
+                rows = pa.Table.from_batches(starmap(rows_of, results), store.schema)
                 statuses = rows["status"].to_pylist()
-                failed = _failures_in(rows) if "failed" in statuses else []
-                progress.count(statuses, failed)
-                failures += failed
+                failures = _failures_in(rows) if "failed" in statuses else []
+                progress.count(statuses, failures)
                 store.add_table(rows)
             progress.advance(feed.threads)
             return failures
@@ -174,9 +184,17 @@ class Driver(ExitStack):
                         break
                     if not keep_going:
                         _stop_if_failing(failures, progress.statuses, count, options.fail_fast)
+                else:
+                    self._resting = prepare, feed
             finally:
-                keep(feed.stop())
+                if not self._resting:
+                    keep(feed.stop())
                 store.flush()
+
+    def _dismiss(self) -> None:
+        if self._resting:
+            (_, feed), self._resting = self._resting, None
+            feed.stop()
 
 
 def continued(study: Study, out: str | None) -> Study:

@@ -51,7 +51,12 @@ def test_other_work_goes_on_while_a_suspect_is_tried():
 def test_an_adaptive_cluster_is_given_more_batches_but_no_longer_ones():
     backlog = Backlog(itertools.count(), 10**7, may_adapt=True)
     backlog.settle(backlog.take(0), 1, 1 / 64)
-    assert [len(batch.items) for batch in take_all(backlog, 150)] == [3 * 64] * 600
+    assert [len(batch.items) for batch in take_all(backlog, 150)][150:] == [3 * 64] * 450
+
+
+def test_threads_that_start_together_report_in_turns():
+    backlog = warmed_up(itertools.count(), 10**6, 1 / 64)
+    assert [len(batch.items) for batch in take_all(backlog, 4)] == [128, 96, 64, 32] + [128] * 4
 
 
 def test_it_ends_when_there_are_fewer_items_than_promised():

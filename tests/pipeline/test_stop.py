@@ -2,16 +2,21 @@
 
 import json
 import math
+import os
 
 import numpy as np
 import pytest
+from dask_support import solver_processes
 from invented_results import printed, row
 from run_support import assert_undisturbed, stored_rows
 from scipy.special import stdtrit
 
+from bundlesweep.cluster.connect import local_pool
 from bundlesweep.generators import InputError
 from bundlesweep.pipeline import Study, merge, recommend, run
-from bundlesweep.pipeline.running.driver import Driver
+from bundlesweep.pipeline.running.driver import Driver, run_study
+from bundlesweep.pipeline.running.options import run_options
+from bundlesweep.pipeline.running.progress import Progress
 from bundlesweep.pipeline.running.stopping import next_count
 from bundlesweep.pipeline.running.work import task_of
 from bundlesweep.pipeline.study.stop import StopTable
@@ -147,6 +152,22 @@ def test_a_point_that_fails_is_not_precise_and_one_that_is_dropped_is_not_awaite
     assert "too few rows where cost = 3 count" in printed("status", tmp_path)
     run(study_of(factors=[COST | {"levels": [1]}]), tmp_path)
     assert "After 25 replications, the widest" in printed("status", tmp_path)
+
+
+def test_all_rounds_use_one_solver_process_which_ends_with_the_run(tmp_path):
+    class Watching(Progress):
+        def say(self, message):
+            if message.startswith("After"):
+                seen.append(solver_processes(os.getpid()))
+
+    seen, stop = [], {"measure": "profit_main", "half_width": 1e-3, "at_least": 3}
+    others = solver_processes(os.getpid())
+    with local_pool(1) as pool:
+        options = run_options(client=pool.client)
+        run_study(study_of(most=12, stop=stop), str(tmp_path), options, Watching(shown=False))
+        assert solver_processes(os.getpid()) == others
+    assert len(seen) == 3
+    assert seen[0] == seen[1] == seen[2] != others
 
 
 def test_real_workers_sample_a_noise_study_by_its_samples(tmp_path):
