@@ -93,8 +93,11 @@ def _sources(locations: Sequence[str], out: str) -> list[Folder]:
         raise InputError("merge", "name at least one output to merge")
     for place, folder in found.items():
         if _place(out).is_relative_to(place):
-            advice = "An --out that exists is added to, so it need not be listed"
-            raise InputError(folder.location, f"is an input, and {out} would alter it. {advice}.")
+            raise InputError(
+                folder.location,
+                f"is an input, and --out {out} would alter it. Merge into another folder. "
+                "An --out that exists is added to, so it need not be listed.",
+            )
     return list(found.values())
 
 
