@@ -183,7 +183,7 @@ def _largest_surveys(seed: int, sizes: tuple[int, ...]) -> None:
 
 def _measured(*command: object) -> tuple[float, float]:
     printed = subprocess.check_output([sys.executable, "-c", MEASURE, *map(str, command)])
-    seconds, megabytes, code, errors = json.loads(printed)
+    seconds, _, megabytes, code, errors = json.loads(printed)
     if code:
         raise SystemExit(errors)
     return seconds, megabytes
