@@ -1,8 +1,6 @@
 """`solve` on markets of many segments, beside the whole model on HiGHS with the same time limit."""
 
 import csv
-import json
-import subprocess
 import sys
 import time
 from collections.abc import Iterator
@@ -25,7 +23,7 @@ from bundlesweep.tasks.proofs.models.rational import RationalModel
 from bundlesweep.tasks.proofs.models.shortlist import full_shortlist
 from bundlesweep.tasks.search.local_search import local_search
 
-from .large_output import MEASURE
+from .measuring import measure
 from .solver import fresh_seed, on_every_core, timed
 
 ROOT = Path(__file__).parent.parent
@@ -174,19 +172,9 @@ def _largest_surveys(seed: int, sizes: tuple[int, ...]) -> None:
         with TemporaryDirectory() as folder:
             path = Path(folder, "survey.json")
             save_market(_survey(seed, size, 6, has_bundle=True), path)
-            reading, _ = _measured(sys.executable, "-c", read, path)
-            seconds, megabytes = _measured(
-                command, "evaluate", path, "--price", "product0=55", "--time-limit", 2
-            )
-        print(f"| {size:,} | {reading:.1f} | {seconds:.1f} | {megabytes:.0f} |")
-
-
-def _measured(*command: object) -> tuple[float, float]:
-    printed = subprocess.check_output([sys.executable, "-c", MEASURE, *map(str, command)])
-    seconds, _, megabytes, code, errors = json.loads(printed)
-    if code:
-        raise SystemExit(errors)
-    return seconds, megabytes
+            reading = measure(sys.executable, "-c", read, path)
+            whole = measure(command, "evaluate", path, "--price", "product0=55", "--time-limit", 2)
+        print(f"| {size:,} | {reading.seconds:.1f} | {whole.seconds:.1f} | {whole.megabytes:.0f} |")
 
 
 def _drawn(seed: int, shapes: list[str], each: int) -> list[Market]:

@@ -2,7 +2,6 @@
 
 import json
 import secrets
-import subprocess
 import sys
 import tempfile
 import time
@@ -23,20 +22,13 @@ from bundlesweep.tasks.variants import solve_main
 from tests import till_support as made_up
 
 from .crowds import OUTSIDE
+from .measuring import measure
 
 SALES = OUTSIDE / "sales"
 CHOICES = {
     "camera.csv": (["pixels", "zoom", "video", "swivel", "wifi"], "canon"),
     "yogurt.csv": (["feat"], "dannon"),
 }
-_MEASURED = """
-import json, resource, subprocess, sys, time
-start = time.perf_counter()
-done = subprocess.run(sys.argv[1:], capture_output=True, text=True, check=True)
-used = resource.getrusage(resource.RUSAGE_CHILDREN)
-print(json.dumps(json.loads(done.stdout) | {"wall": time.perf_counter() - start,
-    "cpu": used.ru_utime + used.ru_stime, "peak": used.ru_maxrss / 1000}))
-"""
 
 
 def main(quick: bool = False) -> None:
@@ -140,15 +132,14 @@ def _recovered(seed: int, is_named: bool) -> tuple:
 
 
 def _command(data: Path, costs: dict[str, float], *flags: str) -> dict:
-    """The whole command, under a small process so that its peak memory is its own."""
     with tempfile.TemporaryDirectory() as folder:
         rows = (f"{label.replace('/', ',')},{cost}\n" for label, cost in costs.items())
         Path(folder, "costs.csv").write_text("category,product,unit cost\n" + "".join(rows))
         command = [Path(sys.executable).with_name("bundlesweep"), "fit", data, *flags, "--json"]
         command += ["--costs", "costs.csv", "--out", "market.json"]
-        return json.loads(
-            subprocess.check_output([sys.executable, "-c", _MEASURED, *command], cwd=folder)
-        )
+        took = measure(*command, cwd=folder)
+    cost = {"wall": took.seconds, "cpu": took.cpu_seconds, "peak": took.megabytes}
+    return json.loads(took.printed) | cost
 
 
 def _cost(row: dict) -> str:

@@ -25,6 +25,8 @@ from bundlesweep.pipeline import Study, load_study
 from bundlesweep.pipeline.running.work import Row, Task, failed_row, solve_task
 from bundlesweep.tasks.measures import VARIANTS
 
+from .measuring import measure
+
 STUDY = """
 seed = 1
 rules = ["rational"]
@@ -56,17 +58,6 @@ UNPROVEN_SHARE = 0.002
 DISK_BYTES_PER_ROW = 1500  # for the output, its merged copy and what DuckDB spills
 MEMORY_TARGET_MB = 2000
 REPORT_TARGET_MB = 5
-
-# A child's peak memory counts from its parent's, so the parent must be a new, small process.
-MEASURE = """
-import json, resource, subprocess, sys, time
-started = time.perf_counter()
-done = subprocess.run(sys.argv[1:], capture_output=True, text=True)
-used = resource.getrusage(resource.RUSAGE_CHILDREN)
-seconds = [time.perf_counter() - started, used.ru_utime + used.ru_stime]
-megabytes = used.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
-print(json.dumps([*seconds, megabytes, done.returncode, done.stderr]))
-"""
 
 
 def main(quick: bool = False) -> None:
@@ -186,11 +177,9 @@ def _command(*arguments: object) -> list[str]:
 
 
 def _measure(label: str, *arguments: object, expected_code: int = 0) -> None:
-    measured = subprocess.check_output([sys.executable, "-c", MEASURE, *_command(*arguments)])
-    seconds, cpu, megabytes, code, messages = json.loads(measured)
-    if code != expected_code or "Traceback" in messages:
-        raise RuntimeError(f"{label} ended with code {code}:\n{messages}")
-    figures = f"{seconds:.1f} | {cpu:.1f} | {megabytes:,.0f} | < {MEMORY_TARGET_MB:,}"
+    took = measure(*_command(*arguments), expected_code=expected_code)
+    times = f"{took.seconds:.1f} | {took.cpu_seconds:.1f}"
+    figures = f"{times} | {took.megabytes:,.0f} | < {MEMORY_TARGET_MB:,}"
     print(f"| {label} | {figures} |", flush=True)
 
 
